@@ -1,0 +1,1 @@
+"""CBSX: the stock books, their reservations, and the process that runs them."""

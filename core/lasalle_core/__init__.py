@@ -1,0 +1,1 @@
+"""What every process shares: messages, prices, the book, the journal and the process loop."""

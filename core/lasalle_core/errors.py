@@ -1,0 +1,14 @@
+"""The two ways of saying no."""
+
+
+class UserError(ValueError):
+    """A mistake in a user's file or arguments: one message, no traceback, exit status 2."""
+
+
+class Breach(Exception):
+    """A command breaks a rule. Raised before anything changes, and reported as a rejection."""
+
+    def __init__(self, code: str, reason: str) -> None:
+        super().__init__(reason)
+        self.code = code
+        self.reason = reason

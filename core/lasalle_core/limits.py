@@ -1,0 +1,26 @@
+"""The bounds that a book enforces. docs/limits.md states them for users."""
+
+from typing import Final
+
+MAX_QTY: Final = 10_000_000  # contracts or shares, in an order or in any of its legs
+MAX_PRICE: Final = 10_000_000_000  # $1,000,000: with MAX_QTY, every amount fits in 64 bits
+MAX_ID: Final = 64  # characters in an order's id
+MAX_SYMBOL: Final = 400  # characters; twelve padded legs fit
+MAX_LEGS: Final = 12
+MAX_RATIO: Final = 99
+MAX_SHARES: Final = 10_000  # in one unit of a strategy
+MAX_BATCH: Final = 10_000  # commands in a frame
+MAX_MASS_QUOTE: Final = 50_000  # series in a mass quote
+
+# For each book:
+MAX_SERIES: Final = 100_000
+MAX_STRATEGIES: Final = 100_000  # that hold an order or an auction
+MAX_MEMBERS: Final = 10_000
+MAX_OPEN_ORDERS: Final = 2_000_000  # of one member
+MAX_RESPONSES: Final = 100  # of one member in one auction
+MAX_QUEUED: Final = 100_000  # commands that wait while a class waits for CBSX
+KEPT_SESSIONS: Final = 10_000
+KEPT_REPORTS: Final = 20_000  # of one member
+KEPT_ORDERS: Final = 10_000  # finished ones
+KEPT_TRADES: Final = 10_000  # that can still be busted
+STOCK_DEPTH: Final = 64  # prices on each side in a class's copy of the CBSX market

@@ -1,0 +1,151 @@
+"""What members and the operator tell a book to do. Prices are in 1/10,000 of a dollar."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from lasalle_core.limits import MAX_MASS_QUOTE, MAX_SYMBOL
+from lasalle_core.messages.base import Message, Origin, Side, Tif
+
+Text = Annotated[str, Meta(max_length=MAX_SYMBOL)]
+QuoteRow = tuple[Text, int | None, int, int | None, int]  # symbol, bid, size, ask, size
+
+
+class Order(Message):
+    """An order in a series, the stock or a strategy. Ids are the member's own, in each book."""
+
+    id: Text
+    symbol: Text
+    side: Side
+    qty: int
+    price: int | None = None  # None: at the market
+    tif: Tif = "day"
+    origin: Origin | None = None  # None: the member's default
+    aon: bool = False
+    stop: int | None = None
+    coa: bool = False
+
+
+class Cancel(Message):
+    id: Text
+
+
+class Replace(Message):
+    id: Text
+    qty: int | None = None  # the new total, fills included
+    price: int | None = None
+
+
+class Quote(Message):
+    """Replaces the member's quote. A side with no price is absent; with neither, it is pulled."""
+
+    symbol: Text
+    bid: int | None = None
+    bid_size: int = 0
+    ask: int | None = None
+    ask_size: int = 0
+    manual: bool = False
+
+
+class MassQuote(Message):
+    """Many quotes as one action. Each is accepted or rejected by itself."""
+
+    quotes: Annotated[list[QuoteRow], Meta(max_length=MAX_MASS_QUOTE)]
+
+
+class Respond(Message):
+    """A response in a SAL or a COA, or a commitment to a flash."""
+
+    id: Text
+    auction: int
+    side: Side
+    qty: int
+    price: int
+    origin: Origin | None = None
+    symbol: Text | None = None  # the spelling that side and price go by; None: the request's
+
+
+class CancelAll(Message):
+    """What cannot be cancelled now, being in an auction, is cancelled as it comes out."""
+
+    symbol: Text | None = None
+    orders: bool = True
+    quotes: bool = True
+
+
+class Kill(Message):
+    """The kill switch: cancels all and refuses more. Only the operator turns it off."""
+
+    firm: Text
+    on: bool = True
+
+
+# The rest are the operator's, except that a lead may open a series of a manual opening.
+
+
+class Away(Message):
+    """The best bid and offer on other exchanges. It is repeated on the feed."""
+
+    symbol: Text
+    bid: int | None = None
+    bid_size: int = 0
+    ask: int | None = None
+    ask_size: int = 0
+
+
+class Underlying(Message):
+    """News of the primary market's opening."""
+
+    event: Literal["trade", "quote", "delayed"]
+
+
+class Control(Message):
+    """The Control Room. A stock's book knows only `end-of-day`, and needs its own."""
+
+    action: Literal["open", "halt", "resume", "close", "end-of-day"]
+    symbol: Text | None = None  # one series, for open and close
+    officials: bool = False  # two Floor Officials act instead
+
+
+class Par(Message):
+    """The floor broker, acting on a member's order. The price is in that order's spelling."""
+
+    firm: Text
+    id: Text
+    action: Literal["book", "auction", "trade"]
+    qty: int = 0
+    price: int = 0
+    contra: Text = ""  # the firm on the other side of a trade
+
+
+class Bust(Message):
+    """Undoes a trade with all its legs. The orders are not reinstated."""
+
+    trade: int
+
+
+class AddSeries(Message):
+    symbol: Text
+
+
+class Reset(Message):
+    """Cancels everything, forgets positions and ids, and starts the day again."""
+
+
+Command = (
+    Order
+    | Cancel
+    | Replace
+    | Quote
+    | MassQuote
+    | Respond
+    | CancelAll
+    | Kill
+    | Away
+    | Underlying
+    | Control
+    | Par
+    | Bust
+    | AddSeries
+    | Reset
+)

@@ -1,0 +1,95 @@
+"""What a book tells everyone: never hidden interest, an order's id or a member's name.
+
+A strategy has its canonical spelling (`symbols.canonical`). There are two channels, numbered
+apart: `market`, and `auctions` for those who ask for it.
+"""
+
+from lasalle_core.messages.base import Message, Side
+from lasalle_core.messages.commands import Away
+
+
+class Top(Message):
+    """The best displayed prices, after each command or timer that changes them."""
+
+    symbol: str
+    bid: int | None
+    bid_size: int
+    ask: int | None
+    ask_size: int
+
+
+class Depth(Message):
+    """The size now displayed at a price, once for each frame that changes it. Zero: none."""
+
+    symbol: str
+    side: Side
+    price: int | None  # None: market orders that wait for the opening
+    size: int
+
+
+class Print(Message):
+    symbol: str
+    qty: int
+    price: int
+    via: str  # as in a fill; `leg` for one leg of a trade between two complex orders
+    rule: str
+    trade: int
+    auction: int = 0  # the auction that it came from, if any
+
+
+class Broken(Message):
+    """The prints with this number are busted."""
+
+    trade: int
+
+
+class Status(Message):
+    """A series starts `open`. A snapshot lists only those that are not."""
+
+    symbol: str  # a series, or the class's name for every series that is not closed
+    state: str  # pre-open, halted, held, open, closing or closed
+    reason: str = ""  # held: no-quote, range or imbalance. open: `rotation` if one opened it
+
+
+class Expected(Message):
+    """The expected opening price and size; None when there no longer is one."""
+
+    symbol: str
+    price: int | None
+    qty: int
+
+
+class Notice(Message):
+    """The rotation notice."""
+
+    opens: int  # when the series will open
+
+
+class Listed(Message):
+    symbol: str
+
+
+class Auction(Message):
+    """A request for responses, or a flash. A COA gives neither side nor price."""
+
+    number: int
+    kind: str  # coa, sal or hal
+    symbol: str
+    qty: int
+    side: Side | None
+    price: int | None
+    ends: int  # a first commitment moves the end of a flash
+    contingency: str = ""  # ioc, fok or aon
+
+
+class AuctionEnded(Message):
+    number: int
+    kind: str
+    symbol: str
+    filled: int
+    early: bool
+
+
+MarketEvent = Top | Depth | Print | Broken | Status | Expected | Notice | Listed | Away
+AuctionEvent = Auction | AuctionEnded
+FeedEvent = MarketEvent | AuctionEvent

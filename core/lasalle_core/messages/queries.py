@@ -1,0 +1,97 @@
+"""Questions to a book. They change nothing, so they are neither numbered nor journalled."""
+
+from lasalle_core.messages.base import Message, Origin, Side, Tif
+from lasalle_core.messages.commands import QuoteRow, Text
+from lasalle_core.messages.feed import FeedEvent
+from lasalle_core.messages.tape import TapeEntry
+
+
+class AskCircular(Message):
+    pass
+
+
+class Circular(Message):
+    """What CBOE announced by circular. A stock's book lists no series."""
+
+    name: str
+    date: str  # the trading date now, as 2007-10-25
+    series: list[str]
+    settings: dict[str, str]
+    appointed: bool  # the asker's standing
+    lead: bool
+
+
+class AskOrder(Message):
+    id: Text
+
+
+class OrderStatus(Message):
+    firm: str
+    id: str
+    symbol: str
+    side: Side
+    qty: int
+    price: int | None
+    tif: Tif
+    origin: Origin
+    aon: bool
+    stop: int | None
+    filled: int
+    amount: int
+    leaves: int
+    state: str  # live, filled or cancelled
+    place: str  # while live: book, hidden, stop, waiting, auction, group, floor, linkage or held
+
+
+class Orders(Message):
+    """Answers AskOrder, with one order or none, and AskFloor."""
+
+    orders: list[OrderStatus]
+
+
+class AskAccount(Message):
+    pass
+
+
+class Account(Message):
+    """A member's standing just before report `next_report`.
+
+    Shares from stock-option orders count in the class's book, others in the stock's: add them.
+    """
+
+    orders: list[OrderStatus]  # the live ones
+    quotes: list[QuoteRow]
+    positions: dict[str, int]  # every symbol that it has traded, flat ones too
+    next_report: int = 0
+
+
+class AskSnapshot(Message):
+    symbol: Text | None = None  # only this series or strategy, in any spelling
+
+
+class Snapshot(Message):
+    """Events that bring an empty picture of the book up to date, and where each channel resumes."""
+
+    events: list[FeedEvent]
+    next_market: int = 0
+    next_auctions: int = 0
+
+
+class AskFloor(Message):
+    """The operator's: the orders that wait on the floor."""
+
+
+class AskTape(Message):
+    """The operator's: the tape since it was last asked for, if the book keeps one."""
+
+
+class Tape(Message):
+    entries: list[TapeEntry]
+
+
+class Declined(Message):
+    reason: str
+
+
+Question = AskCircular | AskOrder | AskAccount | AskSnapshot | AskFloor | AskTape
+Reply = Circular | Orders | Account | Snapshot | Tape | Declined

@@ -1,0 +1,117 @@
+"""What a book tells one member. Symbol, side and price follow the order's own spelling.
+
+A quote's side, and the other side of a floor trade, have the id "".
+"""
+
+from lasalle_core.messages.base import Message, Side
+from lasalle_core.messages.commands import Order, Respond
+
+LegFill = tuple[str, Side, int, int]  # symbol, side, contracts or shares, price
+
+
+class Accepted(Message):
+    """The order or response as it was sent, a response with its symbol filled in.
+
+    A quote gets no report unless it is rejected.
+    """
+
+    order: Order | Respond
+
+
+class Rejected(Message):
+    id: str  # of the order or response that the command sent or named, else ""
+    code: str  # a word from a short list, for programs and metrics
+    reason: str
+    command: str  # its tag
+    symbol: str  # where the command had one
+    session: str  # with `number`, says exactly which command
+    number: int
+
+
+class Replaced(Message):
+    id: str
+    qty: int
+    price: int | None
+    leaves: int
+
+
+class Fill(Message):
+    id: str
+    symbol: str
+    side: Side
+    qty: int
+    price: int
+    leaves: int
+    filled: int  # so far, this fill included
+    amount: int  # quantity times price, over those fills
+    via: str  # book, group, opening, sal, hal, linkage, floor, cob or coa
+    rule: str  # the step that allocated it: customer, entitlement, uma, time, legs, ...
+    trade: int  # its number in this book; all fills of one complex execution share it
+    legs: list[LegFill] | None = None  # for a strategy; positions go by these
+    rebate: int | None = None  # on a market-maker's step-up in HAL: the amount earned
+
+
+class Cancelled(Message):
+    id: str
+    qty: int
+    reason: str
+    leaves: int = 0  # shares that CBSX still holds for a stock-option order; a report follows
+    symbol: str = ""  # these two are given for a quote's side
+    side: Side | None = None
+
+
+class Routed(Message):
+    """The operator gets a copy, unless it is to Linkage."""
+
+    id: str
+    qty: int
+    to: str  # par, bart, booth or linkage
+    firm: str
+
+
+class Marketable(Message):
+    """A complex order on PAR could trade. The operator gets a copy."""
+
+    id: str
+    firm: str
+
+
+class Auctioned(Message):
+    """The order has started or joined an auction. It precedes the feed's `auction`."""
+
+    id: str
+    auction: int
+    kind: str
+
+
+class Busted(Message):
+    """A fill is undone. The order's quantity shrinks by as much; its leaves do not change."""
+
+    fill: Fill
+    filled: int
+    amount: int
+
+
+class Cleared(Message):
+    """The book was reset: the member has no orders, ids or positions in it."""
+
+
+class Late(Message):
+    """For the operator: the underlying has not opened in time."""
+
+    to: str  # control-room or official
+
+
+Report = (
+    Accepted
+    | Rejected
+    | Replaced
+    | Fill
+    | Cancelled
+    | Routed
+    | Marketable
+    | Auctioned
+    | Busted
+    | Cleared
+    | Late
+)

@@ -1,0 +1,29 @@
+"""The audit trail: everything that a book did, in order and with names.
+
+It is kept only on request: by scenarios, simulations, `verify` and the export.
+"""
+
+from lasalle_core.messages.base import Message
+from lasalle_core.messages.feed import FeedEvent
+from lasalle_core.messages.reports import Report
+
+
+class Trade(Message):
+    """A strategy has its canonical spelling. A quote's id is "", as in reports."""
+
+    symbol: str
+    qty: int
+    price: int
+    buyer: str
+    buy_id: str
+    seller: str
+    sell_id: str
+    via: str
+    rule: str
+    trade: int
+    leg: bool = False  # one leg's print in a trade between two complex orders
+    reservation: int = 0  # the reservation under which the stock of this trade was held
+
+
+# The firm that a report went to; "" for a feed event or a trade. Depth is left out.
+TapeEntry = tuple[str, Report | FeedEvent | Trade]

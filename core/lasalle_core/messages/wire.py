@@ -1,0 +1,121 @@
+"""The envelopes between a client and the exchange. Each is one ZeroMQ frame.
+
+A session is named `FIRM/anything`, and that name is its DEALER socket's routing id. Commands are
+numbered from 1 for each session and book, reports for each member and book, and feed events for
+each book and channel. Times are nanoseconds since 1970.
+"""
+
+from typing import Annotated
+
+from msgspec import Meta, Raw
+
+from lasalle_core.limits import MAX_BATCH
+from lasalle_core.messages.base import Message
+from lasalle_core.messages.commands import Command
+from lasalle_core.messages.queries import Question
+
+VERSION = 1
+
+Number = Annotated[int, Meta(ge=0)]
+
+
+class Envelope(Message):
+    """All that the router reads. The book is "" in what the router itself takes or answers."""
+
+    version: int
+    session: str
+    book: str
+
+
+# From a client.
+
+
+class Hello(Envelope):
+    """Asks for the directory. The router keeps no log-on: it judges each frame by itself."""
+
+
+class Commands(Envelope):
+    first: Number
+    commands: Annotated[list[Command], Meta(max_length=MAX_BATCH)]
+
+
+class Beat(Envelope):
+    """Keeps the session listening to a book, and asks for any reports from `wanted` on.
+
+    It is always answered with `reports`, empty if there are none. Zero wants only new ones.
+    """
+
+    wanted: Number
+
+
+class Ask(Envelope):
+    ref: int  # comes back in the answer
+    question: Question
+
+
+class Goodbye(Envelope):
+    """The session stops listening to this book."""
+
+
+# To a client.
+
+
+class Directory(Envelope):
+    feed: str  # the address to subscribe at
+    classes: dict[str, list[str]]  # each class's roots; each class also has a stock book
+    market: str  # differs whenever a data folder starts anew, and all numbers with it
+
+
+class Reports(Envelope):
+    received: int  # the session's last command that is on disk
+    done: int  # its last command whose own reports are all numbered below `next`
+    next: int  # the member's next report, when this frame was made
+    first: int  # the number of the first report here
+    time: int
+    reports: Raw  # list[Report]
+
+
+class Resend(Envelope):
+    """A frame came too early and was not applied: send again from this number."""
+
+    expected: int
+
+
+class Behind(Envelope):
+    """The reports that a beat wanted are no longer kept: ask for the account instead."""
+
+    oldest: int
+
+
+class Answer(Envelope):
+    ref: int
+    reply: Raw  # a Reply
+
+
+class Refused(Envelope):
+    """A frame was not applied and used no number."""
+
+    code: (
+        str  # malformed, version, book, access, limit, rate or busy; the last two are worth a retry
+    )
+    reason: str
+    first: int = 0  # of the commands, if that much could be read
+
+
+class Feed(Message):
+    """The second part of a feed message; the first is its `topic`. With no events, a heartbeat."""
+
+    version: int
+    book: str
+    channel: str  # market or auctions
+    first: int
+    time: int
+    events: Raw  # list[FeedEvent]
+
+
+def topic(book: str, channel: str) -> bytes:
+    return f"{channel} {book} ".encode()
+
+
+Inbound = Hello | Commands | Beat | Ask | Goodbye
+Outbound = Directory | Reports | Resend | Behind | Answer | Refused

@@ -1,0 +1,1 @@
+"""An options exchange that you run yourself."""

@@ -1,0 +1,3 @@
+from lasalle.cli import main
+
+main()

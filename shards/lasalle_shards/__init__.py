@@ -1,0 +1,1 @@
+"""The option rules, one module a mechanism, and the shard process that runs them."""
