@@ -1,0 +1,1 @@
+"""A member's end of the wire. `Client`, the FIX gateway, the page and the scenarios wrap it."""

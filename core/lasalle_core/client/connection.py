@@ -1,0 +1,156 @@
+"""A wire session and a feed follower on ZeroMQ sockets. One thread at a time may use it."""
+
+import select
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, Final
+
+import zmq
+
+from lasalle_core.client.follower import Follower, Watcher
+from lasalle_core.client.session import Listener, WireSession
+from lasalle_core.errors import UserError
+
+_NOW: Final = int(zmq.DONTWAIT)
+_TURN: Final = 256  # messages from one socket, before the other and the timers get a turn
+_BACKLOG: Final = 100_000
+_ANY_HOST: Final = ("0.0.0.0", "*", "[::]")
+
+Socket = zmq.Socket[bytes]
+
+
+class Connection:
+    """Call `pump` in a loop; or, in a loop of your own, `drain` until it returns False and then
+    wait on `descriptors` until `session.deadline`. ZeroMQ's descriptors signal only a change, and
+    a send can swallow that signal: drain after sending too. Times are `time.monotonic_ns()`.
+
+    `prepare` is given each socket before it connects, to set its credentials.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        name: str,
+        listener: Listener,
+        watcher: Watcher | None = None,
+        prepare: Callable[[Socket], None] | None = None,
+        market: str = "",
+    ) -> None:
+        self.address = address
+        self.session = WireSession(name, self._send, listener, market)
+        self.follower = Follower(self.session, self._subscribe, watcher or Watcher())
+        self.descriptors: list[int] = []  # the feed's joins it at the first `follow`
+        self.tap: Callable[[bool, bytes], None] | None = None  # sees each frame; True: outgoing
+        self._prepare = prepare
+        self._feed: Socket | None = None
+        self._feed_address = ""
+        self._market = market
+        self._orders = self._socket(zmq.DEALER)
+        self._orders.setsockopt(zmq.ROUTING_ID, name.encode())
+        # Nothing is queued for an exchange that is away, since it may come back as a new market.
+        # Each new connection opens with an empty frame, which the router answers as a hello.
+        self._orders.setsockopt(zmq.IMMEDIATE, 1)
+        self._orders.setsockopt(zmq.PROBE_ROUTER, 1)
+        try:
+            self._orders.connect(address)
+        except zmq.ZMQError as error:
+            self._orders.close(0)
+            raise UserError(
+                f"cannot connect to {address!r}: {error.strerror}; write it like tcp://127.0.0.1:7007"
+            ) from None
+        self.session.start(time.monotonic_ns())
+
+    def pump(self, timeout: float) -> None:
+        """Take what has arrived, waiting up to `timeout` seconds if nothing has."""
+        if not self.drain():
+            self.wait(timeout)
+            self.drain()
+
+    def wait(self, timeout: float, others: Sequence[int] = ()) -> None:
+        """Sleep until there may be work. It touches no socket, so it needs no lock."""
+        poll = select.poll()
+        for descriptor in (*self.descriptors, *others):
+            poll.register(descriptor, select.POLLIN)
+        due = (self.session.deadline - time.monotonic_ns()) / 1e9
+        poll.poll(1_000 * max(0.0, min(timeout, due, 60.0)))
+
+    def drain(self) -> bool:
+        """Take what has arrived and fire the timers, without waiting. False if there was none."""
+        session, now, busy = self.session, time.monotonic_ns(), False
+        if self._feed is not None:
+            for _ in range(_TURN):
+                try:
+                    self._feed.recv(_NOW)
+                except zmq.Again:
+                    break
+                busy = True
+                self.follower.receive(self._feed.recv(_NOW), now)
+        for _ in range(_TURN):
+            try:
+                frame = self._orders.recv(_NOW)
+            except zmq.Again:
+                break
+            busy = True
+            if self.tap is not None:
+                self.tap(False, frame)
+            session.receive(frame, now)
+            if session.market != self._market:
+                self._market = session.market
+                self.follower.refresh(now)
+        if busy and self._feed is not None:
+            self._connect_feed(self._feed)
+        if now >= session.deadline:
+            session.tick(now)
+            busy = True
+        return busy
+
+    def close(self, linger: float = 1.0) -> None:
+        """Say goodbye to every book, and give that `linger` seconds to leave."""
+        if self._orders.closed:
+            return
+        for book in list(self.session.lines):
+            self.session.leave(book)
+        self._orders.close(round(1_000 * linger))
+        if self._feed is not None:
+            self._feed.close(0)
+
+    def _socket(self, kind: int) -> Socket:
+        context: zmq.Context[Any] = zmq.Context.instance()
+        socket: Socket = context.socket(kind)
+        socket.setsockopt(zmq.LINGER, 0)
+        socket.setsockopt(zmq.SNDHWM, _BACKLOG)
+        socket.setsockopt(zmq.RCVHWM, _BACKLOG)
+        socket.setsockopt(zmq.RECONNECT_IVL, 25)
+        socket.setsockopt(zmq.RECONNECT_IVL_MAX, 250)
+        socket.setsockopt(zmq.TCP_KEEPALIVE, 1)
+        if self._prepare is not None:
+            self._prepare(socket)
+        self.descriptors.append(int(socket.getsockopt(zmq.FD)))
+        return socket
+
+    def _send(self, frame: bytes) -> None:
+        if self.tap is not None:
+            self.tap(True, frame)
+        try:
+            self._orders.send(frame, _NOW)
+        except zmq.Again:
+            return  # the session sends it again
+
+    def _subscribe(self, topic: bytes, on: bool) -> None:
+        if self._feed is None:
+            self._feed = self._socket(zmq.SUB)
+        self._feed.setsockopt(zmq.SUBSCRIBE if on else zmq.UNSUBSCRIBE, topic)
+        self._connect_feed(self._feed)
+
+    def _connect_feed(self, feed: Socket) -> None:
+        directory = self.session.directory
+        if directory is not None and directory.feed != self._feed_address:
+            if self._feed_address:
+                feed.disconnect(self._reachable(self._feed_address))
+            self._feed_address = directory.feed
+            feed.connect(self._reachable(directory.feed))
+
+    def _reachable(self, feed: str) -> str:
+        """A feed that is bound to every interface is on the host that takes our orders."""
+        host, _, port = feed.removeprefix("tcp://").rpartition(":")
+        return f"{self.address.rpartition(':')[0]}:{port}" if host in _ANY_HOST else feed

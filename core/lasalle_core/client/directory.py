@@ -1,0 +1,56 @@
+"""Which book a symbol trades in."""
+
+from collections.abc import Mapping, Sequence
+from typing import Final
+
+from lasalle_core.errors import UserError
+from lasalle_core.symbols import is_strategy, parse_occ, parse_strategy, stock_book
+
+_REMEMBERED: Final = 200_000
+
+
+class Books:
+    """The books of a directory's classes. Whether a series is listed is for its book to say."""
+
+    def __init__(self, classes: Mapping[str, Sequence[str]]) -> None:
+        self.classes = sorted(classes)
+        self._roots = {root: name for name, roots in classes.items() for root in roots}
+        self._stocks = {name: stock_book(name) for name in classes}
+        self._found: dict[str, str] = {}
+
+    def all(self) -> list[str]:
+        return [book for name in self.classes for book in (name, stock_book(name))]
+
+    def of(self, symbol: str) -> str:
+        """The book of a series, a stock or a strategy; UserError if no class could list it."""
+        book = self._found.get(symbol)
+        if book is None:
+            if is_strategy(symbol):
+                book = self._class_of(parse_strategy(symbol)[0][1])
+            else:
+                book = self._stocks.get(symbol) or self._class_of(symbol)
+            if len(self._found) >= _REMEMBERED:
+                self._found.clear()
+            self._found[symbol] = book
+        return book
+
+    def named(self, name: str) -> str:
+        """A class's name, checked."""
+        if name not in self._stocks:
+            raise UserError(f"there is no class {str(name)[:40]!r}; {self._listed()}")
+        return name
+
+    def _class_of(self, symbol: str) -> str:
+        if symbol in self._stocks:
+            return symbol
+        try:
+            root = parse_occ(symbol).root
+        except UserError as error:
+            raise UserError(f"{error}, nor a stock; {self._listed()}") from None
+        if root not in self._roots and root not in self._stocks:
+            raise UserError(f"no class has the root {root} of {symbol}; {self._listed()}")
+        return self._roots.get(root, root)
+
+    def _listed(self) -> str:
+        more = ", ..." if len(self.classes) > 10 else ""
+        return f"the classes are {', '.join(self.classes[:10])}{more}"

@@ -1,0 +1,147 @@
+"""Follows books' feeds, without I/O: a snapshot to start from, and another after any gap."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Final
+
+import msgspec
+
+from lasalle_core.client.picture import Picture
+from lasalle_core.client.session import WireSession
+from lasalle_core.messages import wire
+from lasalle_core.messages.feed import Auction, AuctionEnded, FeedEvent
+from lasalle_core.messages.queries import AskSnapshot, Reply, Snapshot
+
+MARKET: Final = "market"
+AUCTIONS: Final = "auctions"
+_HELD: Final = 10_000  # messages kept while a snapshot is on its way; past that, another is asked
+
+_decode: Final = msgspec.msgpack.Decoder(wire.Feed).decode
+_decode_events: Final = msgspec.msgpack.Decoder(list[FeedEvent]).decode
+
+
+class Watcher:
+    """What a follower tells its owner. The picture already includes what is passed."""
+
+    def on_events(self, book: str, time: int, events: list[FeedEvent]) -> None:
+        """The next events of one channel."""
+
+    def on_snapshot(self, book: str, old: Picture | None, new: Picture) -> None:
+        """The picture was drawn afresh: for the first time, or after events were missed."""
+
+
+class Followed:
+    def __init__(self, book: str) -> None:
+        self.book = book
+        self.picture: Picture | None = None
+        self.next: dict[str, int] = {}  # for each channel that is subscribed to
+        self.unheard: set[str] = set()
+        self.live = False
+        self.asking = 0  # the reference of the question for a snapshot
+        self.held: deque[wire.Feed] = deque(maxlen=_HELD)
+
+
+class Follower:
+    """Call `receive` with the second part of each feed message. `subscribe` takes a topic, and
+    whether to turn it on or off.
+    """
+
+    def __init__(
+        self, session: WireSession, subscribe: Callable[[bytes, bool], None], watcher: Watcher
+    ) -> None:
+        self.watcher = watcher
+        self.gaps = 0
+        self._session = session
+        self._subscribe = subscribe
+        self._books: dict[str, Followed] = {}
+
+    def follow(self, book: str, market: bool = True, auctions: bool = False) -> None:
+        """The snapshot is asked for once the subscription is seen to work, so nothing is missed."""
+        for channel, wanted in ((MARKET, market), (AUCTIONS, auctions)):
+            if wanted and not self.follows(book, channel):
+                followed = self._books.setdefault(book, Followed(book))
+                followed.next[channel] = 0
+                followed.unheard.add(channel)
+                self._doubt(followed)
+                self._subscribe(wire.topic(book, channel), True)
+
+    def unfollow(self, book: str) -> None:
+        followed = self._books.pop(book, None)
+        if followed is not None:
+            self._doubt(followed)
+            for channel in followed.next:
+                self._subscribe(wire.topic(book, channel), False)
+
+    def follows(self, book: str, channel: str) -> bool:
+        return book in self._books and channel in self._books[book].next
+
+    def live(self, book: str) -> bool:
+        """Whether the picture is drawn, and no gap is being healed."""
+        return book in self._books and self._books[book].live
+
+    def picture(self, book: str) -> Picture | None:
+        """None until the first snapshot. Only the channels that are followed are drawn in it."""
+        followed = self._books.get(book)
+        return None if followed is None else followed.picture
+
+    def refresh(self, now: int) -> None:
+        """Draw every picture afresh. Call this when the market has started anew."""
+        for followed in self._books.values():
+            self._doubt(followed)
+            followed.held.clear()
+            followed.next = dict.fromkeys(followed.next, 0)
+            self._ask(followed, now)
+
+    def receive(self, frame: bytes, now: int) -> None:
+        message: wire.Feed = _decode(frame)
+        followed = self._books.get(message.book)
+        if followed is not None and message.channel in followed.next:
+            self._take(followed, message, now)
+
+    def _take(self, followed: Followed, message: wire.Feed, now: int) -> None:
+        expected = followed.next[message.channel]
+        if followed.live and message.first > expected:
+            self.gaps += 1
+            followed.live = False
+        if not followed.live or followed.picture is None:
+            followed.held.append(message)
+            followed.unheard.discard(message.channel)
+            self._ask(followed, now)
+            return
+        events: list[FeedEvent] = _decode_events(message.events)
+        if message.first < expected:
+            del events[: expected - message.first]
+        if events:
+            followed.next[message.channel] = expected + len(events)
+            followed.picture.apply(events)
+            self.watcher.on_events(followed.book, message.time, events)
+
+    def _doubt(self, followed: Followed) -> None:
+        followed.live = False
+        self._session.forget(followed.asking)
+        followed.asking = 0
+
+    def _ask(self, followed: Followed, now: int) -> None:
+        if not followed.asking and not followed.unheard:
+            followed.asking = self._session.ask(
+                followed.book, AskSnapshot(), lambda reply: self._draw(followed, reply, now), now
+            )
+
+    def _draw(self, followed: Followed, reply: Reply, now: int) -> None:
+        followed.asking = 0
+        if not isinstance(reply, Snapshot):
+            return  # the next heartbeat asks again
+        resumes = {MARKET: reply.next_market, AUCTIONS: reply.next_auctions}
+        old, new = followed.picture, Picture(followed.book)
+        new.apply(event for event in reply.events if _channel(event) in followed.next)
+        followed.picture = new
+        followed.next = {channel: resumes[channel] for channel in followed.next}
+        followed.live = True
+        held, followed.held = followed.held, deque(maxlen=_HELD)
+        self.watcher.on_snapshot(followed.book, old, new)
+        for message in held:
+            self._take(followed, message, now)
+
+
+def _channel(event: FeedEvent) -> str:
+    return AUCTIONS if isinstance(event, Auction | AuctionEnded) else MARKET
