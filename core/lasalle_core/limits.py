@@ -24,3 +24,13 @@ KEPT_REPORTS: Final = 20_000  # of one member
 KEPT_ORDERS: Final = 10_000  # finished ones
 KEPT_TRADES: Final = 10_000  # that can still be busted
 STOCK_DEPTH: Final = 64  # prices on each side in a class's copy of the CBSX market
+
+# On the wire:
+MAX_FRAME: Final = 8 * 1024 * 1024  # bytes; at twice this the connection is closed unanswered
+MAX_SESSION: Final = 128  # bytes in a session's name
+MAX_RATE: Final = 250_000  # frames a second from one member, unless configured
+MAX_LISTENERS: Final = 256  # sessions of one member that listen to one book
+MAX_UNREAD: Final = 10_000  # frames that wait for a slow session or subscriber
+MAX_WAITING: Final = 1_000  # messages that wait, at each end, between two of our processes
+MAX_DELAYED: Final = 100_000  # frames that the router holds back for the operator
+MAX_TOPICS: Final = 100_000  # distinct subscriptions

@@ -93,5 +93,9 @@ class Declined(Message):
     reason: str
 
 
+class Done(Message):
+    """The router has done what the operator asked."""
+
+
 Question = AskCircular | AskOrder | AskAccount | AskSnapshot | AskFloor | AskTape
-Reply = Circular | Orders | Account | Snapshot | Tape | Declined
+Reply = Circular | Orders | Account | Snapshot | Tape | Declined | Done

@@ -5,7 +5,7 @@ numbered from 1 for each session and book, reports for each member and book, and
 each book and channel. Times are nanoseconds since 1970.
 """
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, Raw
 
@@ -57,6 +57,19 @@ class Goodbye(Envelope):
     """The session stops listening to this book."""
 
 
+class Disturb(Envelope):
+    """The operator's, to the router: make trouble for a session, or for all of a firm's.
+
+    `drop` disconnects it and loses its frames for `duration`. `delay` holds each of its frames
+    that long in each direction, until a delay of zero. The `answer` is `done` or `declined`.
+    """
+
+    ref: int
+    target: str
+    action: Literal["drop", "delay"]
+    duration: Number
+
+
 # To a client.
 
 
@@ -102,6 +115,12 @@ class Refused(Envelope):
     first: int = 0  # of the commands, if that much could be read
 
 
+class Dropped(Envelope):
+    """The operator has dropped this session: it no longer listens to any book."""
+
+    duration: int  # its frames are lost for this long
+
+
 class Feed(Message):
     """The second part of a feed message; the first is its `topic`. With no events, a heartbeat."""
 
@@ -117,5 +136,5 @@ def topic(book: str, channel: str) -> bytes:
     return f"{channel} {book} ".encode()
 
 
-Inbound = Hello | Commands | Beat | Ask | Goodbye
-Outbound = Directory | Reports | Resend | Behind | Answer | Refused
+Inbound = Hello | Commands | Beat | Ask | Goodbye | Disturb
+Outbound = Directory | Reports | Resend | Behind | Answer | Refused | Dropped
