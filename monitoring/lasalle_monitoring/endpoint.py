@@ -1,0 +1,63 @@
+"""Answers GET /metrics, from a thread beside the one that trades."""
+
+import socket
+import sys
+import threading
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from socketserver import ThreadingTCPServer
+from typing import Any
+from urllib.parse import parse_qs
+
+from prometheus_client import generate_latest
+
+from lasalle_monitoring.families import registry_of
+from lasalle_monitoring.meter import Tally
+
+_TEXT = "text/plain; version=0.0.4; charset=utf-8"
+_TURN = 0.000_1  # seconds for which a scrape may keep the interpreter from the trading thread
+
+
+class Endpoint(ThreadingTCPServer):
+    daemon_threads = True
+
+    def __init__(self, listener: socket.socket, tally: Tally) -> None:
+        super().__init__(listener.getsockname(), Scrape, bind_and_activate=False)
+        self.socket.close()
+        self.socket = listener
+        self._registry = registry_of(tally)
+        self._lock = threading.Lock()
+
+    def text(self, names: list[str]) -> bytes:
+        wanted: Any = self._registry.restricted_registry(names) if names else self._registry
+        with self._lock:
+            usual = sys.getswitchinterval()
+            sys.setswitchinterval(_TURN)
+            try:
+                return generate_latest(wanted)
+            finally:
+                sys.setswitchinterval(usual)
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        if not isinstance(sys.exception(), OSError):  # a scraper that hangs up is no news
+            super().handle_error(request, client_address)
+
+
+class Scrape(BaseHTTPRequestHandler):
+    server: Endpoint
+    timeout = 10
+
+    def do_GET(self) -> None:
+        path, _, query = self.path.partition("?")
+        if path != "/metrics":
+            self.send_error(HTTPStatus.NOT_FOUND, explain="The metrics are at /metrics")
+            return
+        body = self.server.text(parse_qs(query).get("name[]", []))
+        self.send_response(HTTPStatus.OK)
+        self.send_header("Content-Type", _TEXT)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, format: str, *args: Any) -> None:
+        pass

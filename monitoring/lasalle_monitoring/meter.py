@@ -1,0 +1,145 @@
+"""A process's measurements, kept in plain integers until someone asks for them."""
+
+import select
+import socket
+import threading
+from bisect import bisect_left
+from collections import Counter, deque
+from collections.abc import Mapping, Sequence
+from typing import Final
+
+from lasalle_core.meter import BookState, Meter
+from lasalle_core.notes import AuctionNote, Note, ReservationNote
+from lasalle_core.symbols import class_of, is_stock_book
+
+KINDS: Final = ("coa", "sal", "hal", "opening")
+OUTCOMES: Final = ("committed", "refused", "released")
+
+# Labels are bounded: past these limits, a process counts under OTHER.
+MAX_CLASSES: Final = 32
+MAX_REASONS: Final = 64
+OTHER: Final = "other"
+
+
+def _nanoseconds(*milliseconds: float) -> tuple[int, ...]:
+    return tuple(round(bound * 1e6) for bound in milliseconds)
+
+
+_UNDER_A_SECOND: Final = _nanoseconds(0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500)
+DELAYS: Final = _UNDER_A_SECOND + _nanoseconds(1_000, 2_500, 10_000)
+PERIODS: Final = _UNDER_A_SECOND + _nanoseconds(1_000, 1_500, 2_000, 3_000, 10_000, 60_000)
+_PULSES: Final = 20  # over which the inbox's peak is taken, so that a scrape cannot miss one
+
+
+class Histogram:
+    __slots__ = ("bounds", "counts", "total")
+
+    def __init__(self, bounds: tuple[int, ...] = DELAYS) -> None:
+        self.bounds = bounds
+        self.counts = [0] * (len(bounds) + 1)
+        self.total = 0
+
+    def observe(self, nanoseconds: int, times: int = 1) -> None:
+        self.counts[bisect_left(self.bounds, nanoseconds)] += times
+        self.total += nanoseconds * times
+
+
+class Auctions:
+    """Those of one kind in one class."""
+
+    def __init__(self) -> None:
+        self.duration = Histogram(PERIODS)
+        self.lateness = Histogram()
+        self.responses = self.early = self.filled = self.improvement = 0
+
+    def add(self, note: AuctionNote, sent: int) -> None:
+        self.duration.observe(max(0, note.ended - note.started))
+        # An auction that ends early is due at that moment.
+        self.lateness.observe(max(0, sent - min(note.deadline, note.ended)))
+        self.responses += note.responses
+        self.early += note.early
+        self.filled += note.filled
+        self.improvement += max(0, note.improvement)
+
+
+class ClassTally:
+    """Every series starts at zero: Prometheus cannot see the step by which one appears."""
+
+    def __init__(self, label: str, stock: bool) -> None:
+        self.label = label
+        self.trades = 0
+        self.auctions = {kind: Auctions() for kind in (() if stock else KINDS)}
+        self.reservations = dict.fromkeys(() if stock else OUTCOMES, 0)
+        self.waited = None if stock else Histogram()
+
+
+class Tally:
+    """A `Meter`. One thread writes, and the scraper's thread reads copies, with no lock."""
+
+    def __init__(self, restarts: int = 0) -> None:
+        self.restarts = restarts
+        self.latency = Histogram()
+        self.sync = Histogram()
+        self.written = 0
+        self.classes: dict[str, ClassTally] = {}
+        self.rejects: Counter[str] = Counter({OTHER: 0})
+        self.events: Counter[tuple[str, str]] = Counter()
+        self.states: list[tuple[str, BookState]] = []  # each with its class label
+        self.peaks: deque[int] = deque([0], maxlen=_PULSES)
+        self._books: dict[str, ClassTally] = {}
+
+    def batch(self, frames: int, commands: int, latency: int, sync: int, written: int) -> None:
+        self.latency.observe(latency, commands)
+        self.sync.observe(sync)
+        self.written += written
+        if frames > self.peaks[-1]:
+            self.peaks[-1] = frames
+
+    def book(self, book: str, trades: int, notes: Sequence[Note], sent: int) -> None:
+        tally = self._books.get(book) or self._admit(book)
+        tally.trades += trades
+        for note in notes:
+            if isinstance(note, AuctionNote):
+                if note.kind in tally.auctions:  # an N-second group is no auction
+                    tally.auctions[note.kind].add(note, sent)
+            elif isinstance(note, ReservationNote):
+                if tally.waited is not None:
+                    tally.reservations[note.outcome] += 1
+                    tally.waited.observe(max(0, note.waited))
+            else:
+                known = note.code in self.rejects or len(self.rejects) < MAX_REASONS
+                self.rejects[note.code if known else OTHER] += 1
+
+    def books(self, states: Sequence[BookState]) -> None:
+        self.states = [
+            ((self._books.get(state.book) or self._admit(state.book)).label, state)
+            for state in states
+        ]
+        self.peaks.append(0)
+
+    def counts(self, counts: Mapping[tuple[str, str], int]) -> None:
+        self.events.update(counts)
+
+    def _admit(self, book: str) -> ClassTally:
+        label = class_of(book) if len(self.classes) < MAX_CLASSES else OTHER
+        if label not in self.classes:
+            self.classes[label] = ClassTally(label, is_stock_book(book))
+        tally = self._books[book] = self.classes[label]
+        return tally
+
+
+def serve(listener: socket.socket, role: str, name: str, restarts: int) -> Meter:
+    """Serve /metrics on a listening socket for as long as the process lives."""
+    tally = Tally(restarts)
+
+    def wait_for_a_scrape() -> None:
+        # The imports would double a process's start-up time, and many are never scraped.
+        poll = select.poll()
+        poll.register(listener, select.POLLIN)
+        poll.poll()
+        from lasalle_monitoring.endpoint import Endpoint
+
+        Endpoint(listener, tally).serve_forever(poll_interval=3_600)
+
+    threading.Thread(target=wait_for_a_scrape, name=f"{name} metrics", daemon=True).start()
+    return tally

@@ -1,0 +1,53 @@
+// The depth ladder, the tape and the complex books.
+
+import { $, fill, h, list, say } from "./dom.js";
+import { count, family, market, name, price, time } from "./words.js";
+
+let shown = "";
+
+export function drawLadder({ ladder, name: home }) {
+  const rows = $("#ladder .rows");
+  const most = Math.max(...[...ladder.bids, ...ladder.asks].map(([, size]) => size));
+  const level = (side) => ([at, size]) => {
+    const bar = h(`span.${side === "bid" ? "bids" : "offers"}`, {
+      style: `--share: ${Math.ceil((100 * size) / most)}%`,
+    }, count(size));
+    const cells = [bar, h(`span.${side}`, null, price(at) || "market"), h("span")];
+    return h("div.row", null, side === "bid" ? cells : cells.reverse());
+  };
+  const [bid, ask] = [ladder.bids, ladder.asks].map((side) => side[0]?.[0]);
+  const width = bid != null && ask != null && ask > bid ? `${price(ask - bid)} wide` : "one-sided";
+  const between = h("div.row.between", null, ladder.away ? `away ${market(...ladder.away)}` : width);
+  const levels = [ladder.asks.map(level("ask")).reverse(), between, ladder.bids.map(level("bid"))];
+  fill(rows, ...(most > 0 ? levels : []));
+  say($("#ladder .note"), name(ladder.symbol, home));
+
+  const showing = `${ladder.symbol} ${ladder.asks.length}`;
+  if (shown !== showing && most > 0) {
+    shown = showing;
+    rows.scrollTop = rows.querySelector(".between").offsetTop + 11 - rows.clientHeight / 2;
+  }
+}
+
+export function drawTape({ tape, name: home }) {
+  list($("#tape .rows"), tape, (print) => `${home} ${print.number}`, (print) =>
+    h(print.busted ? "div.row.busted" : "div.row", { title: `${print.symbol}, by ${print.rule}` },
+      h("span.dim", null, time(print.time)),
+      h("span", null, name(print.symbol, home)),
+      h("span", null, count(print.qty)),
+      h("span", null, price(print.price)),
+      h(`span.dim.${print.via}`, null, print.via)));
+}
+
+export function drawComplex({ strategies, strategy_count: all, name: home }) {
+  const some = all > strategies.length ? `${strategies.length} of ` : "";
+  say($("#complex .note"), all ? `${some}${count(all)} with resting orders` : "");
+  list($("#complex .rows"), strategies, (top) => top.symbol, (top) =>
+    h("button.row", { "data-symbol": top.symbol, title: top.symbol },
+      h("span", null, name(top.symbol, home), h("span.dim.extra", null, ` ${family(top.symbol)}`)),
+      h("span.dim", null, count(top.bid_size)),
+      h("span.bid", { "data-flash": "" }, price(top.bid) || "–"),
+      h("span.ask", { "data-flash": "" }, price(top.ask) || "–"),
+      h("span.dim", null, count(top.ask_size)),
+      h("span.dim.extra", null, market(...top.legs))));
+}

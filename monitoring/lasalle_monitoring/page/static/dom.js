@@ -1,0 +1,88 @@
+// Builds and updates the page. A string only ever becomes a text node or an attribute's value,
+// so nothing that a member typed can become markup.
+
+export const $ = (selector) => document.querySelector(selector);
+
+/** h("span.bid", {title: "..."}, children). Children that are null or false are left out. */
+export function h(name, attributes, ...children) {
+  const [tag, ...classes] = name.split(".");
+  const element = document.createElement(tag);
+  if (classes.length) element.className = classes.join(" ").trim();
+  for (const [key, value] of Object.entries(attributes ?? {})) {
+    if (value != null && value !== false) setAttribute(element, key, value);
+  }
+  element.append(...children.flat().filter((child) => child != null && child !== false));
+  return element;
+}
+
+function setAttribute(element, name, value) {
+  // The content security policy allows styles only through the object model.
+  if (name === "style") element.style.cssText = value;
+  else element.setAttribute(name, value);
+}
+
+const calm = matchMedia("(prefers-reduced-motion: reduce)");
+
+/** Makes `old` look like `fresh` in place, so that a click, the focus or a hover survives. */
+function morph(old, fresh) {
+  if (old.nodeName !== fresh.nodeName) return old.replaceWith(fresh);
+  if (old.nodeType === Node.TEXT_NODE) {
+    if (old.data === fresh.data) return;
+    old.data = fresh.data;
+    return flash(old.parentElement);
+  }
+  for (const name of old.getAttributeNames()) {
+    if (!fresh.hasAttribute(name)) old.removeAttribute(name);
+  }
+  for (const { name, value } of fresh.attributes) {
+    if (old.getAttribute(name) !== value) setAttribute(old, name, value);
+  }
+  fill(old, ...fresh.childNodes);
+}
+
+function flash(element) {
+  if (!element.hasAttribute("data-flash") || calm.matches) return;
+  if (element.checkVisibility?.({ contentVisibilityAuto: true }) === false) return;
+  element.animate([{ backgroundColor: "#74b0ff40" }, {}], 500);
+}
+
+export function fill(parent, ...children) {
+  const old = [...parent.childNodes];
+  const fresh = children.flat().filter(Boolean);
+  fresh.forEach((child, n) => (n < old.length ? morph(old[n], child) : parent.append(child)));
+  old.slice(fresh.length).forEach((child) => child.remove());
+}
+
+const drawn = new WeakMap(); // for each list: key -> its element, and the item that it shows
+
+/** Shows one element an item, and draws only the items that changed. */
+export function list(parent, items, keyOf, draw) {
+  const before = drawn.get(parent) ?? new Map();
+  const now = new Map();
+  for (const item of items) {
+    const key = keyOf(item);
+    const text = JSON.stringify(item);
+    const known = before.get(key);
+    if (known && known.text !== text) morph(known.element, draw(item));
+    now.set(key, { text, element: known?.element ?? draw(item) });
+  }
+  for (const [key, { element }] of before) if (!now.has(key)) element.remove();
+  let next = parent.firstChild;
+  for (const { element } of now.values()) {
+    if (element === next) next = next.nextSibling;
+    else parent.insertBefore(element, next);
+  }
+  drawn.set(parent, now);
+}
+
+export function say(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+/** Calls `act` with the data attributes of whichever button inside `parent` is pressed. */
+export function onPress(parent, act) {
+  parent.addEventListener("click", (event) => {
+    const button = event.target.closest("button");
+    if (button) act(button.dataset);
+  });
+}

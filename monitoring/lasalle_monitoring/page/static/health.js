@@ -1,0 +1,50 @@
+// Whether auctions are on time, and whether every process is up.
+
+import { $, fill, h, list, say } from "./dom.js";
+import { count, span } from "./words.js";
+
+// In seconds. LATE is the threshold of the alert LasalleAuctionsLate.
+const SLOW = 0.01;
+const LATE = 0.05;
+const MARKS = [0.0001, 0.001, 0.01, 0.1, 1];
+
+const tone = (seconds) => (seconds > LATE ? "bad" : seconds > SLOW ? "warn" : "good");
+
+export function drawHealth({ processes, lateness, window, troubles }) {
+  const up = processes.filter((process) => process.up).length;
+  const verdict = lateness.p99 > LATE ? "late" : "on time";
+  fill($("#verdicts"),
+    troubles.map((trouble) => h("span.chip.lamp.bad", null, trouble)),
+    lateness.count
+      ? h(`span.chip.lamp.${tone(lateness.p99)}`, null, `Auctions ${verdict} · p99 ${span(lateness.p99)}`)
+      : h("span.chip.lamp.dim", null, "No recent auctions"),
+    h(`span.chip.lamp.${up && up === processes.length ? "good" : "bad"}`, null,
+      `${up} of ${processes.length} processes up`));
+
+  say($("#latency .note"), window ? `all classes, last ${window} s` : "all classes, since the start");
+  fill($("#latency .rows"), lateness.count ? [figures(lateness), histogram(lateness)] : []);
+
+  list($("#health .rows"), processes, (process) => process.name, (process) =>
+    h(process.up ? "div.row" : "div.row.bad", { title: `pid ${process.pid ?? "none"}` },
+      h("span.lamp", null, process.name, h("small", null, process.up ? process.classes.join(" ") : "down")),
+      h("span", null, process.rate == null ? "–" : count(Math.round(process.rate)) || "0"),
+      h("span", null, span(process.p99)),
+      h(process.restarts ? "span.warn" : "span.dim", null, String(process.restarts))));
+}
+
+function figures({ p50, p99, count: ended }) {
+  const shown = { median: span(p50), p99: span(p99), auctions: count(ended) };
+  return h("div.figures", null, Object.entries(shown).map(([label, value]) =>
+    h("div", null, h("small", null, label), h("b", null, value))));
+}
+
+/** One bar a bucket. A bucket's bound is its right edge; the last has none. */
+function histogram({ buckets }) {
+  const most = Math.max(...buckets.map(([, n]) => n));
+  const bar = ([bound, n]) =>
+    h(`div.${tone(bound ?? Infinity)}`, { title: `${n} ${bound ? `up to ${span(bound)}` : "later"}` },
+      h("i", { style: `height: ${n && Math.max(3, (100 * n) / most)}%` }),
+      MARKS.includes(bound) && h("small", null, span(bound)));
+  const about = { role: "img", "aria-label": "Auctions by time from deadline to results sent" };
+  return h("div.histogram", about, buckets.map(bar));
+}

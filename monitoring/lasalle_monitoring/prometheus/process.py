@@ -1,0 +1,66 @@
+"""`lasalle up --prometheus`: runs an installed Prometheus for as long as the cluster runs."""
+
+import shutil
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+
+from lasalle_core.errors import UserError
+from lasalle_core.post import Post
+from lasalle_monitoring.fetch import fetch
+from lasalle_monitoring.prometheus import CONFIG, FOLDER
+
+# The shell becomes Prometheus, and leaves a watcher on our pipe. If this process is killed, the
+# pipe closes with no line in it, and the watcher ends Prometheus.
+_TETHER = 'exec 3<&0; (read -r _ <&3 || kill $$) & exec "$@" 3<&- </dev/null'
+
+
+def installed() -> str:
+    program = shutil.which("prometheus")
+    if program is None:
+        raise UserError(
+            "--prometheus needs the program `prometheus` on PATH; install it with"
+            " `sudo apt install prometheus` or `brew install prometheus`,"
+            " or from https://prometheus.io/download/"
+        )
+    return program
+
+
+def serve(post: Post) -> None:
+    folder = post.data / FOLDER
+    log = folder / "prometheus.log"
+    address = f"[{post.host}]:{post.port}" if ":" in post.host else f"{post.host}:{post.port}"
+    command = [
+        installed(),
+        f"--config.file={folder / CONFIG}",
+        f"--storage.tsdb.path={folder / 'tsdb'}",
+        "--storage.tsdb.retention.size=1GB",
+        f"--web.listen-address={address}",
+    ]
+    with log.open("wb") as output:
+        child = subprocess.Popen(
+            ["/bin/sh", "-c", _TETHER, "sh", *command],
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+    try:
+        while fetch(f"http://{address}/-/ready") is None:
+            with suppress(subprocess.TimeoutExpired):
+                child.wait(0.05)
+                raise UserError(f"prometheus did not start: {_last_line(log)}")
+        post.ready()
+        child.wait()
+        raise SystemExit(f"prometheus stopped: {_last_line(log)}")
+    finally:
+        child.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            child.wait(3)
+        child.kill()  # its own log of samples makes this safe
+        child.communicate(b"\n")
+
+
+def _last_line(log: Path) -> str:
+    last = log.read_text(errors="replace").strip().rpartition("\n")[2]
+    return f"{last} (from {log})"
