@@ -1,1 +1,61 @@
-"""An options exchange that you run yourself."""
+"""An options exchange that you run yourself.
+
+The names here, and those of `lasalle.testing`, are the public Python interface. Each is imported
+on first use, since every process of a cluster imports this package and needs none of them.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lasalle import spreads
+    from lasalle.client import Client, Operator
+    from lasalle.simulation import Simulation
+    from lasalle.trading.order import Order
+    from lasalle.trading.records import Auction, Fill, Leg, News, Print, Rejected, Report, Top
+    from lasalle.trading.strategy import Strategy
+    from lasalle.trading.trader import Trader
+    from lasalle_core.errors import UserError
+
+__all__ = [
+    "Auction",
+    "Client",
+    "Fill",
+    "Leg",
+    "News",
+    "Operator",
+    "Order",
+    "Print",
+    "Rejected",
+    "Report",
+    "Simulation",
+    "Strategy",
+    "Top",
+    "Trader",
+    "UserError",
+    "spreads",
+]
+
+_RECORDS = ("Auction", "Fill", "Leg", "News", "Print", "Rejected", "Report", "Top")
+_HOMES = {
+    **dict.fromkeys(_RECORDS, "lasalle.trading.records"),
+    "Client": "lasalle.client",
+    "Operator": "lasalle.client",
+    "Order": "lasalle.trading.order",
+    "Simulation": "lasalle.simulation",
+    "Strategy": "lasalle.trading.strategy",
+    "Trader": "lasalle.trading.trader",
+    "UserError": "lasalle_core.errors",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "spreads":
+        return importlib.import_module("lasalle.spreads")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lasalle' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -8,7 +8,9 @@ import typer
 from lasalle_core.errors import UserError
 
 # Subcommand: "module:function". A module imports its heavy parts inside the function.
-COMMANDS: dict[str, str] = {}
+COMMANDS: dict[str, str] = {
+    "control": "control:control",
+}
 
 
 def build() -> typer.Typer:

@@ -7,6 +7,7 @@ from typing import Any, Final
 
 import zmq
 
+from lasalle_core.access import Credential
 from lasalle_core.client.follower import Follower, Watcher
 from lasalle_core.client.session import Listener, WireSession
 from lasalle_core.errors import UserError
@@ -23,8 +24,6 @@ class Connection:
     """Call `pump` in a loop; or, in a loop of your own, `drain` until it returns False and then
     wait on `descriptors` until `session.deadline`. ZeroMQ's descriptors signal only a change, and
     a send can swallow that signal: drain after sending too. Times are `time.monotonic_ns()`.
-
-    `prepare` is given each socket before it connects, to set its credentials.
     """
 
     def __init__(
@@ -33,7 +32,7 @@ class Connection:
         name: str,
         listener: Listener,
         watcher: Watcher | None = None,
-        prepare: Callable[[Socket], None] | None = None,
+        credential: Credential | None = None,
         market: str = "",
     ) -> None:
         self.address = address
@@ -41,24 +40,25 @@ class Connection:
         self.follower = Follower(self.session, self._subscribe, watcher or Watcher())
         self.descriptors: list[int] = []  # the feed's joins it at the first `follow`
         self.tap: Callable[[bool, bytes], None] | None = None  # sees each frame; True: outgoing
-        self._prepare = prepare
+        self._credential = credential or Credential()
         self._feed: Socket | None = None
         self._feed_address = ""
         self._market = market
-        self._orders = self._socket(zmq.DEALER)
-        self._orders.setsockopt(zmq.ROUTING_ID, name.encode())
-        # Nothing is queued for an exchange that is away, since it may come back as a new market.
-        # Each new connection opens with an empty frame, which the router answers as a hello.
-        self._orders.setsockopt(zmq.IMMEDIATE, 1)
-        self._orders.setsockopt(zmq.PROBE_ROUTER, 1)
-        try:
-            self._orders.connect(address)
-        except zmq.ZMQError as error:
-            self._orders.close(0)
-            raise UserError(
-                f"cannot connect to {address!r}: {error.strerror}; write it like tcp://127.0.0.1:7007"
-            ) from None
+        self._topics: set[bytes] = set()
+        self._orders = self._dial()
         self.session.start(time.monotonic_ns())
+
+    def move(self, address: str, credential: Credential) -> None:
+        """Carry on at another address, or with another credential. `descriptors` changes."""
+        self._orders.close(0)
+        if self._feed is not None:
+            self._feed.close(0)
+        self.address, self._credential = address, credential
+        self._feed, self._feed_address = None, ""
+        self.descriptors.clear()
+        self._orders = self._dial()
+        for topic in sorted(self._topics):
+            self._subscribe(topic, True)
 
     def pump(self, timeout: float) -> None:
         """Take what has arrived, waiting up to `timeout` seconds if nothing has."""
@@ -114,7 +114,21 @@ class Connection:
         if self._feed is not None:
             self._feed.close(0)
 
-    def _socket(self, kind: int) -> Socket:
+    def _dial(self) -> Socket:
+        orders = self._socket(zmq.DEALER, self.session.name)
+        # Nothing is queued for an exchange that is away, since it may come back as a new market.
+        # Each new connection opens with an empty frame, which the router answers as a hello.
+        orders.setsockopt(zmq.IMMEDIATE, 1)
+        orders.setsockopt(zmq.PROBE_ROUTER, 1)
+        try:
+            orders.connect(self.address)
+        except zmq.ZMQError:
+            orders.close(0)
+            cause = f"{self.address!r} is not an address; write it like tcp://127.0.0.1:7007"
+            raise UserError(cause) from None
+        return orders
+
+    def _socket(self, kind: int, session: str = "") -> Socket:
         context: zmq.Context[Any] = zmq.Context.instance()
         socket: Socket = context.socket(kind)
         socket.setsockopt(zmq.LINGER, 0)
@@ -123,8 +137,7 @@ class Connection:
         socket.setsockopt(zmq.RECONNECT_IVL, 25)
         socket.setsockopt(zmq.RECONNECT_IVL_MAX, 250)
         socket.setsockopt(zmq.TCP_KEEPALIVE, 1)
-        if self._prepare is not None:
-            self._prepare(socket)
+        self._credential.present(socket, session)
         self.descriptors.append(int(socket.getsockopt(zmq.FD)))
         return socket
 
@@ -137,6 +150,7 @@ class Connection:
             return  # the session sends it again
 
     def _subscribe(self, topic: bytes, on: bool) -> None:
+        (self._topics.add if on else self._topics.discard)(topic)
         if self._feed is None:
             self._feed = self._socket(zmq.SUB)
         self._feed.setsockopt(zmq.SUBSCRIBE if on else zmq.UNSUBSCRIBE, topic)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Final
 
 from lasalle_core.errors import UserError
+from lasalle_core.limits import MAX_SYMBOL
 from lasalle_core.symbols import is_strategy, parse_occ, parse_strategy, stock_book
 
 _REMEMBERED: Final = 200_000
@@ -23,8 +24,10 @@ class Books:
 
     def of(self, symbol: str) -> str:
         """The book of a series, a stock or a strategy; UserError if no class could list it."""
-        book = self._found.get(symbol)
+        book = self._found.get(symbol) if isinstance(symbol, str) else None
         if book is None:
+            if not isinstance(symbol, str) or len(symbol) > MAX_SYMBOL or not symbol.isascii():
+                raise UserError(f"{str(symbol)[:40]!r} is not a series, a stock or a strategy")
             if is_strategy(symbol):
                 book = self._class_of(parse_strategy(symbol)[0][1])
             else:

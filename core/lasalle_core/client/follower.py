@@ -89,6 +89,8 @@ class Follower:
         for followed in self._books.values():
             self._doubt(followed)
             followed.held.clear()
+            if followed.picture is not None:
+                followed.picture.stale = True
             followed.next = dict.fromkeys(followed.next, 0)
             self._ask(followed, now)
 
@@ -100,8 +102,9 @@ class Follower:
 
     def _take(self, followed: Followed, message: wire.Feed, now: int) -> None:
         expected = followed.next[message.channel]
-        if followed.live and message.first > expected:
+        if followed.live and followed.picture is not None and message.first > expected:
             self.gaps += 1
+            followed.picture.stale = True
             followed.live = False
         if not followed.live or followed.picture is None:
             followed.held.append(message)

@@ -17,6 +17,7 @@ class Picture:
         self.expected: dict[str, feed.Expected] = {}
         self.auctions: dict[int, feed.Auction] = {}  # those that are running
         self.opens: int | None = None  # from a rotation notice that is still to be acted on
+        self.stale = False  # events were missed, and a new picture is on its way
         self._bids: dict[str, dict[int | None, int]] = {}
         self._asks: dict[str, dict[int | None, int]] = {}
         self._class = feed.Status(class_of(book), "open")
@@ -32,6 +33,11 @@ class Picture:
     def status(self, symbol: str) -> feed.Status:
         """Of a series or, given its name, of the class."""
         return self._series.get(symbol, self._class)
+
+    def changed_status(self, old: "Picture") -> list[str]:
+        """The class and the series whose status differs in an older picture."""
+        symbols = (self._class.symbol, *(old._series | self._series))
+        return [symbol for symbol in symbols if self.status(symbol) != old.status(symbol)]
 
     def apply(self, events: Iterable[feed.FeedEvent]) -> None:
         for event in events:

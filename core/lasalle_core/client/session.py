@@ -6,7 +6,7 @@ repeated or reordered on the way. Times are nanoseconds on any clock that never 
 
 from collections import deque
 from collections.abc import Callable
-from typing import Final
+from typing import Final, Literal
 
 import msgspec
 
@@ -46,6 +46,9 @@ class Listener:
     def on_refused(self, book: str, first: int, commands: list[Command], why: wire.Refused) -> None:
         """These commands will never be applied. With none, the whole book or session is refused."""
 
+    def on_dropped(self, duration: int) -> None:
+        """The operator has dropped the session. It comes back by itself once it can."""
+
 
 class Line:
     """The session's numbers in one book."""
@@ -69,7 +72,7 @@ class Line:
 
 
 class Asked:
-    def __init__(self, frame: wire.Ask, then: Callable[[Reply], None], now: int, pause: int):
+    def __init__(self, frame: wire.Envelope, then: Callable[[Reply], None], now: int, pause: int):
         self.frame = frame
         self.then = then
         self.pause = pause
@@ -97,13 +100,14 @@ class WireSession:
         self.market = market
         self.directory: wire.Directory | None = None
         self.lines: dict[str, Line] = {}
+        self.watching = False  # gets reports, but does not keep the firm connected; then `poke`
         self.deadline = NEVER
         self._send = send
         self._beat_interval = beat  # NEVER on a network that loses nothing
         self._retry = retry
         self._beat_at = NEVER
         self._asked: dict[int, Asked] = {}
-        self._ref = 0
+        self._ref = 0  # from the clock, so that a name's next user takes no old answer for its own
 
     def start(self, now: int) -> None:
         self._send(_encode(wire.Hello(wire.VERSION, self.name, "")))
@@ -149,13 +153,21 @@ class WireSession:
 
     def ask(self, book: str, question: Question, then: Callable[[Reply], None], now: int) -> int:
         """Ask until the book answers, and call `then` once. Returns a reference for `forget`."""
-        self._ref += 1
-        frame = wire.Ask(wire.VERSION, self.name, book, self._ref, question)
-        asked = self._asked[self._ref] = Asked(frame, then, now, 4 * self._retry)
-        if self.directory is not None:
-            self._send(_encode(frame))
-        self._wake_at(asked.retry_at)
-        return self._ref
+        self._ref = max(self._ref + 1, now)
+        return self._put(wire.Ask(wire.VERSION, self.name, book, self._ref, question), then, now)
+
+    def disturb(
+        self,
+        target: str,
+        action: Literal["drop", "delay"],
+        duration: int,
+        then: Callable[[Reply], None],
+        now: int,
+    ) -> int:
+        """The operator's request to the router, which is answered like a question."""
+        self._ref = max(self._ref + 1, now)
+        frame = wire.Disturb(wire.VERSION, self.name, "", self._ref, target, action, duration)
+        return self._put(frame, then, now)
 
     def forget(self, ref: int) -> None:
         self._asked.pop(ref, None)
@@ -198,6 +210,8 @@ class WireSession:
             if now >= asked.retry_at:
                 asked.pause = min(2 * asked.pause, 8 * self._retry)
                 asked.retry_at = now + asked.pause
+                if asked.frame.book in self.lines:  # reports may have been lost with it
+                    self._beat(self.lines[asked.frame.book])
                 self._send(_encode(asked.frame))
             deadline = min(deadline, asked.retry_at)
         self.deadline = deadline
@@ -216,6 +230,10 @@ class WireSession:
             self._take_directory(message, now)
         elif isinstance(message, wire.Refused):
             self._take_refusal(message)
+        elif isinstance(message, wire.Dropped):
+            for line in self.lines.values():
+                self._expect(line, now)
+            self.listener.on_dropped(message.duration)
         elif (line := self.lines.get(message.book)) is None:
             return
         elif isinstance(message, wire.Resend):
@@ -309,7 +327,8 @@ class WireSession:
                     self._send(_encode(frame))  # later commands keep their numbers
                     self.listener.on_refused(book, frame.first, refused, why)
                     return
-            return
+            if line is None or line.heard:
+                return
         for ref, asked in list(self._asked.items()):
             if asked.frame.book == book:
                 del self._asked[ref]
@@ -319,6 +338,13 @@ class WireSession:
             for frame in (*line.flying, *line.waiting):
                 self.listener.on_refused(book, frame.first, frame.commands, why)
         self.listener.on_refused(book, 0, [], why)
+
+    def _put(self, frame: wire.Envelope, then: Callable[[Reply], None], now: int) -> int:
+        asked = self._asked[self._ref] = Asked(frame, then, now, 4 * self._retry)
+        if self.directory is not None:
+            self._send(_encode(frame))
+        self._wake_at(asked.retry_at)
+        return self._ref
 
     def _greet(self, line: Line, now: int) -> None:
         if not line.wanted:
@@ -343,7 +369,9 @@ class WireSession:
             self.ask(line.book, AskAccount(), resume, now)
 
     def _beat(self, line: Line) -> None:
-        self._send(_encode(wire.Beat(wire.VERSION, self.name, line.book, line.wanted)))
+        self._send(
+            _encode(wire.Beat(wire.VERSION, self.name, line.book, line.wanted, self.watching))
+        )
 
     def _expect(self, line: Line, now: int) -> None:
         line.pause = self._retry

@@ -89,6 +89,17 @@ class Tape(Message):
     entries: list[TapeEntry]
 
 
+class AskHistory(Message):
+    """The operator's: a firm's reports from number `wanted` on, as far as they are kept."""
+
+    firm: Text
+    wanted: int
+
+
+class History(Message):
+    batches: list[tuple[int, int, bytes]]  # the first report's number, the time, and list[Report]
+
+
 class Declined(Message):
     reason: str
 
@@ -97,5 +108,5 @@ class Done(Message):
     """The router has done what the operator asked."""
 
 
-Question = AskCircular | AskOrder | AskAccount | AskSnapshot | AskFloor | AskTape
-Reply = Circular | Orders | Account | Snapshot | Tape | Declined | Done
+Question = AskCircular | AskOrder | AskAccount | AskSnapshot | AskFloor | AskTape | AskHistory
+Reply = Circular | Orders | Account | Snapshot | Tape | Declined | Done | History

@@ -1,0 +1,180 @@
+"""`lasalle control`: the operator's calls, in the words that scenarios use."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lasalle_core.errors import UserError
+
+if TYPE_CHECKING:
+    from lasalle.client import Operator
+    from lasalle.trading.order import Order
+    from lasalle.trading.records import Record
+
+ACTIONS = {
+    "open": ("CLASS|SERIES [by=officials]", "Send the rotation notice, or open a series."),
+    "halt": ("CLASS", "Halt trading."),
+    "resume": ("CLASS", "Reopen by rotation."),
+    "close": ("CLASS|SERIES", "Hold a closing rotation."),
+    "end-of-day": ("[CLASS]", "End the trading day."),
+    "underlying": ("CLASS trade|quote|delayed", "Report the primary market's opening."),
+    "away": ("SERIES 10@1.00|- 10@1.15|-", "Set the away market."),
+    "floor": ("[CLASS]", "List the orders on the floor."),
+    "par": ("[FIRM] ID book|auction|trade QTY @PRICE with=FIRM", "Act as the floor broker."),
+    "kill": ("FIRM [off]", "Throw a firm's kill switch, or let it back."),
+    "reset": ("[CLASS]", "Cancel everything and start the day again."),
+    "list": ("SERIES", "List a new series."),
+    "bust": ("SYMBOL TRADE", "Undo a trade, with all its legs."),
+    "drop": ("FIRM|FIRM/SESSION [TIME]", "Disconnect, and keep out for a time."),
+    "delay": ("FIRM|FIRM/SESSION TIME", "Hold back its messages; 0s ends it."),
+    "fills": ("FIRM", "Print a firm's fills: a drop copy."),
+    "reports": ("FIRM", "Print all of a firm's reports."),
+}
+_POLL = 0.2  # seconds, under --follow
+
+
+def control(
+    words: Annotated[list[str], typer.Argument(metavar="ACTION...", show_default=False)],
+    data: Annotated[
+        Path | None, typer.Option(help="The market's data folder.", show_default="lasalle-data")
+    ] = None,
+    address: Annotated[str | None, typer.Option(help="Its orders address, instead.")] = None,
+    key: Annotated[Path | None, typer.Option(help="The operator's key, with --address.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one object a line.")] = False,
+    follow: Annotated[bool, typer.Option("--follow", help="Go on printing reports.")] = False,
+) -> None:
+    from lasalle.client import Operator
+
+    if words[0] not in ACTIONS:
+        raise UserError(f"there is no action {words[0][:40]!r}; try {', '.join(ACTIONS)}")
+    try:
+        with Operator(data, address, key=key, classes=(), timeout=10) as operator:
+            if not _act(operator, words) and not _show(operator, words, as_json, follow):
+                raise UserError(f"write it as: lasalle control {words[0]} {ACTIONS[words[0]][0]}")
+    except TimeoutError as error:
+        raise UserError(str(error)) from None
+
+
+control.__doc__ = "Act as the Control Room, the floor broker or the other markets.\n\n\b\n" + (
+    "\n".join(
+        f"{name} {usage}\n    {purpose}".replace("[", "\\[")
+        for name, (usage, purpose) in ACTIONS.items()
+    )
+)
+
+
+def _act(operator: Operator, words: list[str]) -> bool:
+    match words:
+        case ["open", name, *by] if by in ([], ["by=officials"]):
+            operator.open(name, officials=bool(by))
+        case ["halt", name]:
+            operator.halt(name)
+        case ["resume", name]:
+            operator.resume(name)
+        case ["close", name]:
+            operator.closing_rotation(name)
+        case ["end-of-day", *name] if len(name) < 2:
+            operator.end_of_day(name[0] if name else None)
+        case ["underlying", name, "trade" | "quote" | "delayed" as event]:
+            operator.underlying(name, event)  # type: ignore[arg-type]
+        case ["away", symbol, bid, ask]:
+            operator.set_away(symbol, *_side(bid), *_side(ask))
+        case ["par", *order, "book"] if 0 < len(order) < 3:
+            operator.par_book(_on_floor(operator, order))
+        case ["par", *order, "auction"] if 0 < len(order) < 3:
+            operator.par_auction(_on_floor(operator, order))
+        case ["par", *order, "trade", qty, price, contra] if (
+            0 < len(order) < 3 and price.startswith("@") and contra.startswith("with=")
+        ):
+            operator.par_trade(_on_floor(operator, order), _number(qty), price[1:], contra[5:])
+        case ["kill", firm, *off] if off in ([], ["off"]):
+            operator.kill_switch(firm, on=not off)
+        case ["reset", *name] if len(name) < 2:
+            operator.reset(name[0] if name else None)
+        case ["list", symbol]:
+            operator.list_series(symbol)
+        case ["bust", symbol, trade]:
+            operator.bust(_number(trade), symbol)
+        case ["drop", target, *time] if len(time) < 2:
+            operator.drop(target, time[0] if time else 0)
+        case ["delay", target, time]:
+            operator.delay(target, time)
+        case _:
+            return False
+    return True
+
+
+def _show(operator: Operator, words: list[str], as_json: bool, follow: bool) -> bool:
+    match words:
+        case ["floor", *name] if len(name) < 2:
+            fields = ("firm", "id", "symbol", "side", "qty", "price", "leaves")
+            for order in operator.floor(name[0] if name else None):
+                _print({"kind": "order"} | {f: getattr(order, f) for f in fields}, as_json)
+        case ["fills" | "reports" as what, firm]:
+            copy = operator.drop_copy(firm)
+            while True:
+                for report in copy.read() if what == "fills" else copy.reports():
+                    _print({"kind": report.kind} | _plain(report), as_json)
+                if not follow:
+                    break
+                operator.sleep(_POLL)
+        case _:
+            return False
+    return True
+
+
+def _on_floor(operator: Operator, words: list[str]) -> Order:
+    *firm, id = words
+    found = [it for it in operator.floor() if it.id == id and firm in ([], [it.firm])]
+    if not found:
+        raise UserError(f"no order {' '.join(words)} is on the floor; `control floor` lists them")
+    if len(found) > 1:
+        owners = ", ".join(f"{order.firm} in {order.class_name}" for order in found)
+        raise UserError(f"several orders on the floor have the id {id} ({owners}); name the firm")
+    return found[0]
+
+
+def _side(word: str) -> tuple[str | None, int]:
+    if word == "-":
+        return None, 0
+    size, at, price = word.partition("@")
+    if not at:
+        raise UserError(f"{word[:40]!r} is not a size and a price like 10@1.00, or - for none")
+    return price, _number(size)
+
+
+def _number(word: str) -> int:
+    if not (word.isascii() and word.isdigit() and len(word) < 19):
+        raise UserError(f"{word[:40]!r} is not a whole number")
+    return int(word)
+
+
+def _plain(record: Record) -> dict[str, object]:
+    import msgspec
+
+    plain: dict[str, object] = msgspec.to_builtins(record)
+    return plain
+
+
+def _print(row: dict[str, object], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(row, default=str), flush=True)
+        return
+    legs = row.pop("legs", ())
+    row.pop("fill", None)
+    _print_words(str(row.pop("kind")), row)
+    for leg in legs if isinstance(legs, list | tuple) else ():
+        _print_words("  leg", leg)
+
+
+def _print_words(head: str, row: dict[str, object]) -> None:
+    shown = {name: value for name, value in row.items() if value or name == "leaves"}
+    words = [
+        f"{name}={value!r}" if " " in str(value) else f"{name}={value}"
+        for name, value in shown.items()
+    ]
+    print(head, *words, flush=True)

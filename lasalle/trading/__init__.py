@@ -1,0 +1,1 @@
+"""The trading calls, written once for the live exchange and the simulated one."""
