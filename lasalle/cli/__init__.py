@@ -10,6 +10,8 @@ from lasalle_core.errors import UserError
 # Subcommand: "module:function". A module imports its heavy parts inside the function.
 COMMANDS: dict[str, str] = {
     "control": "control:control",
+    "chain": "chain:chain",
+    "init": "init:init",
 }
 
 

@@ -1,0 +1,1 @@
+"""Option chains: read from users' files, or generated from a price and a volatility."""

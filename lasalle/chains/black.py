@@ -1,0 +1,41 @@
+"""Black's formula, undiscounted. `spread` is volatility times the square root of the years left."""
+
+import datetime
+from math import erf, exp, log, sqrt
+from typing import NamedTuple
+
+_ROOT_HALF = sqrt(0.5)
+_DENSITY = 0.3989422804014327  # of the normal distribution at zero
+
+
+class Greeks(NamedTuple):
+    value: float
+    delta: float
+    gamma: float
+
+
+def years_left(date: datetime.date, expiry: datetime.date) -> float:
+    """From the morning of `date`, so that a series still has time value on its last day."""
+    return ((expiry - date).days + 0.3) / 365
+
+
+def black(right: str, forward: float, strike: float, spread: float) -> Greeks:
+    d1 = log(forward / max(strike, 1.0)) / spread + spread / 2
+    delta = (1 + erf(d1 * _ROOT_HALF)) / 2
+    call = forward * delta - strike * (1 + erf((d1 - spread) * _ROOT_HALF)) / 2
+    gamma = _DENSITY * exp(-d1 * d1 / 2) / (forward * spread)
+    if right == "C":
+        return Greeks(call, delta, gamma)
+    return Greeks(call - forward + strike, delta - 1, gamma)
+
+
+def implied_spread(right: str, forward: float, strike: float, value: float) -> float:
+    """The spread that gives this value, by bisection; the nearest bound if none does."""
+    low, high = 1e-4, 4.0
+    for _ in range(24):
+        middle = sqrt(low * high)
+        if black(right, forward, strike, middle).value < value:
+            low = middle
+        else:
+            high = middle
+    return sqrt(low * high)

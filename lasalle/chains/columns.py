@@ -1,0 +1,92 @@
+"""What each column of a table holds, by the names that vendors give it."""
+
+import re
+import unicodedata
+
+# Names are compared without case, spaces or punctuation. An earlier one is preferred.
+_BIDS = "bideod bid bidprice bestbid bidpx closebid closingbid bidclose lastbid nbbobid bid1545"
+_BID_SIZES = "bidsizeeod bidsize bidsz bidqty bidquantity bestbidsize bidvolume bidsize1545"
+_UNDERLYING = ("underlying", "stock", "und", "ul", "spot")
+
+
+def _asks(bids: str) -> str:
+    return f"{bids.replace('bid', 'ask')} {bids.replace('bid', 'offer')}"
+
+
+def _underlying(names: str) -> str:
+    return " ".join(prefix + name for name in names.split() for prefix in _UNDERLYING)
+
+
+_NAMES = {
+    "bid": _BIDS,
+    "ask": _asks(_BIDS),
+    "bid_size": _BID_SIZES,
+    "ask_size": _asks(_BID_SIZES),
+    "strike": "strike strikeprice strikepx exerciseprice strk k",
+    "expiry": (
+        "expiration expirationdate expiry expirydate expiredate expirdate expdate exdate exp"
+        " optionexpiration expires maturity maturitydate expir"
+    ),
+    "right": (
+        "optiontype putcall callput putorcall callorput cpflag cp pc right optionright"
+        " contracttype opttype putcallindicator type side kind"
+    ),
+    "root": "root rootsymbol optionroot osiroot tradingclass",
+    "ticker": (
+        f"{_underlying('symbol ticker')} underlying underlier actsymbol basesymbol ticker symbol"
+        " stock sym"
+    ),
+    "date": (
+        "quotedate datadate tradedate tradingdate asofdate asof pricedate snapshotdate date"
+        " businessdate quotedatetime quotetime quotetimestamp timestamp datetime tdate"
+    ),
+    "last_traded": "lasttradedate lasttradetime",
+    "price": (
+        f"{_underlying('last lastprice price px close closeprice')} spot stkpx currentprice"
+        " adjustedclose stockpriceclose activeunderlyingprice activeunderlyingprice1545"
+    ),
+    "stock_bid": _underlying(_BIDS),
+    "stock_ask": _underlying(_asks(_BIDS)),
+    "exchange": "exchange exch venue",
+}
+_RANKS = {role: names.split() for role, names in _NAMES.items()}
+_SIDED = ("bid", "ask", "bid_size", "ask_size")
+
+
+def plain(heading: str) -> str:
+    """Without a unit in brackets, or the `.1` that pandas gives a repeated name."""
+    heading = unicodedata.normalize("NFKC", heading[:100]).lower().strip()
+    return re.sub(r"[^a-z0-9]", "", re.sub(r"\.\d$|(?<=\w) ?[(\[].*[)\]]$", "", heading))
+
+
+class Columns:
+    def __init__(self, headings: list[str]) -> None:
+        self.headings = headings
+        self.names = [plain(heading) for heading in headings]
+
+    def every(self, role: str, right: str = "") -> list[int]:
+        """The columns with the best name for this role; with `right`, such as `Call Bid`."""
+        word = {"C": "call", "P": "put", "": ""}[right]
+        for name in _RANKS[role]:
+            forms = {word + name, word[:1] + name, name + word, f"{word}s{name}" if word else name}
+            if places := [place for place, found in enumerate(self.names) if found in forms]:
+                return places
+        return []
+
+    def candidates(self, role: str) -> list[int]:
+        """Every column that could have this role, the likeliest first."""
+        return [self.names.index(name) for name in _RANKS[role] if name in self.names]
+
+    def markets(self) -> list[tuple[str, dict[str, int]]]:
+        """The bid, offer and sizes of each series in a row, with its right if headings give it."""
+        markets = []
+        for right in ("C", "P") if self.every("bid", "C") else ("",):
+            found = {role: self.every(role, right) for role in _SIDED}
+            for nth in range(min(len(found["bid"]), len(found["ask"]))):
+                market = {role: places[nth] for role, places in found.items() if nth < len(places)}
+                markets.append((right, market))
+        return markets
+
+    def resemblance(self) -> int:
+        """How many roles these headings name."""
+        return sum(bool(self.candidates(role)) for role in _RANKS)

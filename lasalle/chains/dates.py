@@ -1,0 +1,119 @@
+"""Dates in any spelling. `01/02/2016` is read only once the file has shown which comes first."""
+
+import contextlib
+import datetime
+import re
+import unicodedata
+from functools import lru_cache
+
+from lasalle_core.errors import UserError
+
+# Cboe's page and spreadsheets write the month in the user's language.
+_MONTHS = (
+    "jan ene gen",
+    "feb fev",
+    "mar mrz mrt maa",
+    "apr avr abr",
+    "may mai mei mag",
+    "jun juin giu",
+    "jul juil lug",
+    "aug aou ago",
+    "sep set",
+    "oct okt ott out",
+    "nov",
+    "dec dez dic",
+)
+_MONTH_OF = {stem: month for month, stems in enumerate(_MONTHS, 1) for stem in stems.split()}
+_CLOCK = re.compile(r"(?:(?<=\d)t|\s|@)\d{1,2}:\d\d.*", re.DOTALL)
+_NUMERIC = re.compile(r"(?<!\d)(\d{1,4})([-/. ]) ?(\d{1,2})\2 ?(\d{1,4})(?!\d)", re.ASCII)
+_SERIAL_ZERO = datetime.date(1899, 12, 30)  # a spreadsheet counts days from here
+_EPOCH = datetime.date(1970, 1, 1)
+_ORDERS = {"mdy": (2, 0, 1), "dmy": (2, 1, 0), "ymd": (0, 1, 2)}  # where year, month and day are
+
+Readings = dict[str, datetime.date]  # by order; "" if the spelling leaves no doubt
+
+
+class Calendar:
+    """The dates of one file. What some of them show holds for all with the same separator."""
+
+    def __init__(self) -> None:
+        self._orders: dict[str, set[str]] = {}
+
+    def learn(self, cell: str, known: datetime.date | None = None) -> None:
+        """Rule out the orders that make this cell no date, or not the one it is known to be."""
+        separator, readings = _readings(cell)
+        fitting = {
+            order
+            for order, date in readings.items()
+            # Symbols of the time carry the Saturday, and some vendors the Friday before it.
+            if known is None or abs((date - known).days) <= 2
+        }
+        if separator and fitting:
+            self._orders[separator] = self._orders.get(separator, set(_ORDERS)) & fitting
+
+    def read(self, cell: str) -> datetime.date:
+        separator, readings = _readings(cell)
+        if not readings:
+            raise UserError(f"{cell[:40]!r} is not a date from 2000 on; write it like 2016-12-01")
+        shown = self._orders.get(separator, set())
+        dates = sorted({readings[order] for order in shown & set(readings) or readings})
+        if len(dates) > 1:
+            raise UserError(
+                f"{cell[:40]!r} could be {dates[0]} or {dates[1]}, and the file does not show"
+                " whether the day or the month comes first; write dates like 2016-12-01,"
+                " or give the chain's date (--date, or `date` in its class's table)"
+            )
+        return dates[0]
+
+
+def is_date(cell: str) -> bool:
+    return bool(_readings(cell)[1])
+
+
+@lru_cache(maxsize=4096)
+def _readings(cell: str) -> tuple[str, Readings]:
+    """The separator, if it is all digits with the year last, and every date that it could be."""
+    plain = unicodedata.normalize("NFKD", cell[:100]).encode("ascii", "ignore").decode().lower()
+    plain = _CLOCK.sub("", plain).strip()
+    if counted := re.fullmatch(r"(\d{5,13})([.,]\d*)?", plain):
+        return "", _counted(counted[1])
+    found = _NUMERIC.search(plain)
+    if found is None:
+        return "", _worded(plain)
+    parts = [found[1], found[3], found[4]]
+    if len(parts[0]) == 4:
+        return "", _date("", *parts)
+    readings: Readings = {}
+    for order, places in _ORDERS.items():
+        if order != "ymd" or found[2] == "-":
+            readings |= _date(order, *(parts[place] for place in places))
+    return found[2], readings
+
+
+def _counted(digits: str) -> Readings:
+    if len(digits) == 8:
+        return _date("", digits[:4], digits[4:6], digits[6:])
+    if len(digits) == 5:
+        day = _SERIAL_ZERO + datetime.timedelta(int(digits))
+    elif len(digits) in (10, 13):  # seconds or milliseconds since 1970
+        day = _EPOCH + datetime.timedelta(seconds=int(digits[:10]))
+    else:
+        return {}
+    return _date("", str(day.year), str(day.month), str(day.day))
+
+
+def _worded(plain: str) -> Readings:
+    stems = [stem for word in re.findall("[a-z]{3,}", plain) for stem in (word[:4], word[:3])]
+    months = [_MONTH_OF[stem] for stem in stems if stem in _MONTH_OF]
+    numbers = re.findall(r"\d+", plain)
+    if not months or len(numbers) != 2:
+        return {}
+    day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+    return _date("", year, str(months[-1]), day)  # a weekday that looks like a month comes first
+
+
+def _date(order: str, year: str, month: str, day: str) -> Readings:
+    if len(day) <= 2 and re.fullmatch(r"(20)?\d\d", year):
+        with contextlib.suppress(ValueError):
+            return {order: datetime.date(2000 + int(year) % 100, int(month), int(day))}
+    return {}

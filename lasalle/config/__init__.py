@@ -1,0 +1,6 @@
+"""The market that a configuration file and chain files describe."""
+
+from lasalle.config.members import HOUSE
+from lasalle.config.plan import Plan, load_plan
+
+__all__ = ["HOUSE", "Plan", "load_plan"]

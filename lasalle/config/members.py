@@ -1,0 +1,91 @@
+"""The [member.FIRM] tables: appointments and protections."""
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+from msgspec.structs import replace
+
+from lasalle.config import document
+from lasalle.config.document import Table
+from lasalle_core.errors import UserError
+from lasalle_core.limits import MAX_MEMBERS, MAX_PRICE, MAX_QTY
+from lasalle_core.listing import Membership
+from lasalle_core.settings import ORIGINS
+from lasalle_core.symbols import AWAY, FIRM_NAME, OPERATOR
+from lasalle_core.times import parse_duration
+
+HOUSE = "HOUSE"  # the market-maker that quotes a chain's prices
+SIMULATED_MAKERS = ("SIM-MM1", "SIM-MM2", "SIM-MM3")  # who join it under --demo and `simulate`
+
+
+def _origin(value: Any) -> str:
+    if document.text(value).lower() not in ORIGINS:
+        raise UserError(f"{value!r} is not one of {', '.join(ORIGINS)}")
+    return document.text(value).lower()
+
+
+TERMS: dict[str, Callable[[Any], Any]] = {
+    "origin": _origin,
+    "cancel-on-disconnect": document.flag,
+    "prevent-self-trade": document.flag,
+    "max-size": document.whole(1, MAX_QTY),
+    "max-shares": document.whole(1, MAX_QTY),
+    "max-price": document.amount(MAX_PRICE),
+    "price-band": document.amount(MAX_PRICE),
+    "max-quote-fills": document.whole(1, MAX_QTY),
+    "quote-window": lambda value: parse_duration(str(value)),
+}
+_APPOINTMENTS = ("mm", "dpm", "lmm")
+
+
+def read_term(name: str, value: object) -> tuple[str, Any]:
+    """One of TERMS as a user writes it: the field of a Membership, and its value."""
+    try:
+        return name.replace("-", "_"), TERMS[name](value)
+    except UserError as error:
+        raise UserError(f"{name}: {error}") from None
+
+
+def read_members(members: Table, classes: Collection[str]) -> dict[str, list[Membership]]:
+    """Each class's members. A firm's protections hold in every class."""
+
+    def class_name(value: Any) -> str:
+        name = document.text(value).upper()
+        if name != "*" and name not in classes:
+            raise UserError(f"there is no class {name!r}; the classes are {', '.join(classes)}")
+        return name
+
+    if len(members.written) > MAX_MEMBERS // 2:
+        raise members.error(None, f"more than the limit of {MAX_MEMBERS // 2} members")
+    standing: dict[str, list[Membership]] = {name: [] for name in classes}
+    leads: dict[str, str] = {}
+    for key, firm in members.written.items():
+        table = members.table(key)
+        if not FIRM_NAME.fullmatch(firm):
+            raise table.error(None, f"firm {firm!r} is not 1 to 32 letters, digits, _ . or -")
+        if firm in (OPERATOR, AWAY):
+            raise table.error(None, f"the name {firm} is the exchange's own; choose another")
+        table.allow([*_APPOINTMENTS, *TERMS])
+        terms: dict[str, Any] = {}
+        for term, value in table.values.items():
+            if term in TERMS:
+                with table.blame(term):
+                    terms.update([read_term(term, value)])
+        roles = {role: table.each(role, class_name) for role in _APPOINTMENTS}
+        for name in classes:
+            held = [role for role in _APPOINTMENTS if name in roles[role] or "*" in roles[role]]
+            lead = "dpm" in held or "lmm" in held
+            if lead and leads.setdefault(name, firm) != firm:
+                raise table.error(held[-1], f"{name} already has a lead, {leads[name]}")
+            standing[name].append(Membership(firm=firm, appointed=bool(held), lead=lead, **terms))
+    return standing
+
+
+def with_house(members: list[Membership], simulated: bool) -> list[Membership]:
+    """Appoint the house, as the lead unless another firm is, and perhaps the simulated makers."""
+    by_firm = {member.firm: member for member in members}
+    for firm in (HOUSE, *SIMULATED_MAKERS) if simulated else (HOUSE,):
+        by_firm[firm] = replace(by_firm.get(firm, Membership(firm=firm)), appointed=True)
+    if not any(member.lead for member in members):
+        by_firm[HOUSE] = replace(by_firm[HOUSE], lead=True)
+    return list(by_firm.values())

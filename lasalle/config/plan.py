@@ -1,0 +1,191 @@
+"""From a configuration file and chain files to the listings that a market starts with."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from lasalle.chains.chain import Chain, middle_strike
+from lasalle.chains.generate import VOLATILITY, generate
+from lasalle.chains.read import combine, read_chains
+from lasalle.config import document, series
+from lasalle.config.document import Table, read_document
+from lasalle.config.members import HOUSE, read_members, with_house
+from lasalle_core.errors import UserError
+from lasalle_core.limits import MAX_PRICE
+from lasalle_core.listing import Listing, Membership
+from lasalle_core.messages.commands import QuoteRow
+from lasalle_core.settings import NAMES, Settings, parse_settings
+from lasalle_core.symbols import CLASS_NAME, stock_book
+from lasalle_core.times import BELL
+
+BUILT_IN = Path(__file__).with_name("built_in.toml")
+STARTER = Path(__file__).with_name("starter.toml")
+TABLES = ("cluster", "fix", "page")
+DEFAULT_DATE = datetime.date(2007, 10, 25)
+_TOP_KEYS = ("date", "time", "seed", "defaults", "class", "member", *TABLES)
+_CLASS_KEYS = (*series.KEYS, "chain", "date", "time", "price", "volatility", "house")
+_AUCTIONS = {"sal": "1s", "hal": "1s", "coa": "1s", "hal-rebate": "0.15"}
+
+
+@dataclass
+class Plan:
+    listings: list[Listing] = field(default_factory=list)
+    house_quotes: dict[str, list[QuoteRow]] = field(default_factory=dict)  # by book
+    tables: dict[str, dict[str, Any]] = field(default_factory=dict)  # for their owners to validate
+    chains: dict[str, Chain] = field(default_factory=dict)  # of the classes that have prices
+    notes: list[str] = field(default_factory=list)  # what reading the chains skipped or assumed
+    source: Table | None = None
+
+    def error(self, table: str, key: str | None, cause: str) -> UserError:
+        """A mistake in one of `tables`, with its file and line."""
+        if self.source is None:
+            return UserError(f"[{table}]: {cause}")
+        return self.source.table(table).error(key, f"[{table}]: {cause}")
+
+
+def load_plan(
+    config: Path | None = None,
+    chains: Sequence[Path] = (),
+    demo: bool = False,
+    overrides: Mapping[str, object] | None = None,
+) -> Plan:
+    """With no class in the file and no chain, the built-in market. `overrides` are settings."""
+    top = Table(Path(), [], {}) if config is None else read_document(config)
+    top.allow(_TOP_KEYS)
+    plan = Plan(source=top)
+    plan.tables = {name: top.table(name).values for name in TABLES}
+    given = combine([chain for path in chains for chain in read_chains(path)])
+    classes = top.table("class")
+    if not classes.values and not given:
+        if config is not None and not top.values:
+            raise UserError(f"{config}, line 1: the file sets nothing; `lasalle init` writes one")
+        classes = read_document(BUILT_IN).table("class")
+    tables = _class_tables(classes)
+    for name in given:
+        tables.setdefault(name, Table(top.path, top.lines, {}))
+    members = read_members(top.table("member"), tables)
+    defaults = top.table("defaults")
+    defaults.allow(NAMES)
+    for name, table in tables.items():
+        chain = _chain_of(table, name, given.get(name))
+        base = parse_settings(_AUCTIONS if demo else {})
+        base = parse_settings({"ticks": chain.ticks()} if chain else {}, base)
+        settings = parse_settings(overrides or {}, _settings(table, _settings(defaults, base)))
+        _list_class(plan, top, table, name, chain, settings, members[name], demo)
+    _check_roots(plan, tables)
+    return plan
+
+
+def _class_tables(classes: Table) -> dict[str, Table]:
+    tables = {}
+    for key, written in classes.written.items():
+        table = tables[written.upper()] = classes.table(key)
+        if not CLASS_NAME.fullmatch(written.upper()):
+            cause = f"class {written!r} is not a letter and up to seven letters, digits or dots"
+            raise table.error(None, cause)
+        table.allow((*_CLASS_KEYS, *NAMES))
+    return tables
+
+
+def _settings(table: Table, base: Settings) -> Settings:
+    given = {key: value for key, value in table.values.items() if key in NAMES}
+    for key, value in given.items():
+        with table.blame(key):
+            parse_settings({key: value})
+    # What is left to go wrong is the sum of HAL's two periods.
+    with table.blame("hal-allocation" if "hal-allocation" in given else "hal"):
+        return parse_settings(given, base)
+
+
+def _chain_of(table: Table, name: str, given: Chain | None) -> Chain | None:
+    """The class's chain: from its own files, from --chain, or from both."""
+    date = table.get("date", document.date)
+    written = table.values.get("chain", [])
+    found = [given] if given else []
+    for path in written if isinstance(written, list) else [written]:
+        with table.blame("chain"):
+            file = table.path.parent / Path(document.text(path).replace("\\", "/")).expanduser()
+            held = read_chains(file, date, name)
+            found += [chain for chain in held if chain.name == name]
+            if all(chain.name != name for chain in held):
+                names = ", ".join(chain.name for chain in held)
+                raise UserError(f"{file} holds {names}, not {name}; name the class after it")
+    if not found:
+        return None
+    for key in (*series.KEYS, "price", "volatility"):
+        if key in table:
+            raise table.error(key, f"class {name} comes from a chain, so it takes no `{key}`")
+    return combine(found)[name]
+
+
+def _volatility(value: Any) -> float:
+    written = str(value).strip()
+    try:
+        volatility = float(written.removesuffix("%")) / (100 if written.endswith("%") else 1)
+    except ValueError:
+        volatility = 0.0
+    if not 0.01 <= volatility <= 5:
+        raise UserError(f"{value!r} is not from 0.01 to 5; write 30% a year as 0.30")
+    return volatility
+
+
+def _list_class(
+    plan: Plan,
+    top: Table,
+    table: Table,
+    name: str,
+    chain: Chain | None,
+    settings: Settings,
+    members: list[Membership],
+    demo: bool,
+) -> None:
+    if chain is not None:
+        date, listed = chain.date, [series.occ for series in chain.live()]
+        plan.notes += [f"{name}: {note}" for note in chain.notes]
+        if not listed:
+            raise UserError(f"every series of {name} expired before its chain's date, {date}")
+    else:
+        date = table.get("date", document.date) or top.get("date", document.date) or DEFAULT_DATE
+        listed = series.read_series(table, name, date)
+        if not listed:
+            cause = (
+                f"class {name} has no series; give `series`, `expiries` and `strikes`, or `chain`"
+            )
+            raise table.error(None, cause)
+        price = table.get("price", document.amount(MAX_PRICE // 10))
+        volatility = table.get("volatility", _volatility) or VOLATILITY
+        if price or demo or table.get("house", document.flag):
+            price = price or middle_strike(listed)
+            chain = generate(name, date, listed, price, volatility, settings.ticks)
+    if chain is not None and table.get("house", document.flag) is not False:
+        members = with_house(members, demo)
+        plan.chains[name] = chain
+        plan.house_quotes[stock_book(name)] = [chain.stock_quote()]
+        # In Hybrid 3.0 only the lead quotes options electronically.
+        if settings.platform == "hybrid" or any(m.lead and m.firm == HOUSE for m in members):
+            plan.house_quotes[name] = chain.option_quotes(settings.ticks)
+    time = (table if "time" in table else top).get("time", document.time_of_day)
+    plan.listings.append(
+        Listing(
+            name=name,
+            series=tuple(str(occ) for occ in listed),
+            settings=settings,
+            members=tuple(members),
+            date=date,
+            time=BELL if time is None else time,
+            seed=top.get("seed", document.whole(0, 2**62)) or 0,
+        )
+    )
+
+
+def _check_roots(plan: Plan, tables: dict[str, Table]) -> None:
+    """An order finds its class by its root."""
+    owners: dict[str, str] = {}
+    for listing in plan.listings:
+        for root in sorted({symbol[:-15] for symbol in listing.series}):
+            if owners.setdefault(root, listing.name) != listing.name:
+                cause = f"root {root} is in both class {owners[root]} and class {listing.name}"
+                table = tables[listing.name] if tables[listing.name].place else tables[owners[root]]
+                raise table.error(None, cause) if table.place else UserError(cause)
