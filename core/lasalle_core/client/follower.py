@@ -102,7 +102,10 @@ class Follower:
 
     def _take(self, followed: Followed, message: wire.Feed, now: int) -> None:
         expected = followed.next[message.channel]
-        if followed.live and followed.picture is not None and message.first > expected:
+        events: list[FeedEvent] = _decode_events(message.events)
+        # A heartbeat from the past is a book that lost its last moments with the power.
+        astray = message.first > expected or (not events and 0 < message.first < expected)
+        if astray and followed.live and followed.picture is not None:
             self.gaps += 1
             followed.picture.stale = True
             followed.live = False
@@ -111,7 +114,6 @@ class Follower:
             followed.unheard.discard(message.channel)
             self._ask(followed, now)
             return
-        events: list[FeedEvent] = _decode_events(message.events)
         if message.first < expected:
             del events[: expected - message.first]
         if events:
@@ -143,7 +145,8 @@ class Follower:
         held, followed.held = followed.held, deque(maxlen=_HELD)
         self.watcher.on_snapshot(followed.book, old, new)
         for message in held:
-            self._take(followed, message, now)
+            if len(message.events) > 1:  # heartbeats from before the snapshot say nothing now
+                self._take(followed, message, now)
 
 
 def _channel(event: FeedEvent) -> str:
