@@ -1,0 +1,42 @@
+"""`lasalle play`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def play(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Scenario files.")],
+    check: Annotated[
+        bool, typer.Option("--check", help="Compare the events with the > lines; exit 1 if unlike.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
+    cluster: Annotated[bool, typer.Option("--cluster", help="Use real processes.")] = False,
+) -> None:
+    """Run scenarios and print their events."""
+    from lasalle.scenario import player, script
+    from lasalle.textfile import read_text
+
+    scripts = [script.parse(read_text(path), str(path)) for path in files]
+    several = len(scripts) > 1
+    failed = 0
+    for one in scripts:
+        outcome = player.play(one, cluster)
+        if several and not as_json:
+            print(f"# {one.source}")
+        for played in outcome.played:
+            event = played.event
+            place = {"line": played.line} | ({"file": one.source} if several else {})
+            print(json.dumps({"event": event.name} | event.values | place) if as_json else event)
+        sys.stdout.flush()
+        if check:
+            failed += bool(outcome.differences)
+            for difference in outcome.differences:
+                print(f"{one.source}, line {difference.line}: {difference.text}", file=sys.stderr)
+    if check:
+        print(f"{len(scripts) - failed} as expected, {failed} not", file=sys.stderr)
+    if failed:
+        raise typer.Exit(1)

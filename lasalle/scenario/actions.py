@@ -1,0 +1,299 @@
+"""The lines that make something happen."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import get_args
+
+from lasalle.scenario.lines import Line, choose, quoted, yes_or_no
+from lasalle.scenario.symbols import Symbols
+from lasalle_core.errors import UserError
+from lasalle_core.messages import commands
+from lasalle_core.messages.base import Origin, Side, Tif
+from lasalle_core.symbols import AWAY, FIRM_NAME, OPERATOR, stock_book
+from lasalle_core.times import parse_duration
+
+ROUTER = "router"
+CBSX = "cbsx"
+
+
+@dataclass(frozen=True)
+class Send:
+    """A command for these books, one after another. With none, any class may reject it."""
+
+    firm: str
+    command: commands.Command
+    books: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Concern:
+    """A command about an order, whose book, owner and auction are known only in play."""
+
+    firm: str
+    command: commands.Cancel | commands.Replace | commands.Respond | commands.Par
+    order: str
+
+
+@dataclass(frozen=True)
+class Reject:
+    """An action that no book could be sent, and that any would reject."""
+
+    id: str
+    code: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Disconnect:
+    firm: str
+
+
+@dataclass(frozen=True)
+class Show:
+    word: str
+    symbol: str
+
+
+@dataclass(frozen=True)
+class Wait:
+    duration: int
+
+
+@dataclass(frozen=True)
+class Kill:
+    process: str
+
+
+@dataclass(frozen=True)
+class Restart:
+    process: str
+
+
+Action = Send | Concern | Reject | Disconnect | Show | Wait | Kill | Restart
+
+
+def firm_name(word: str) -> str:
+    if FIRM_NAME.fullmatch(word) is None:
+        raise UserError(f"{quoted(word)} is not a firm's name: use up to 32 letters and digits")
+    if word in (OPERATOR, AWAY):
+        raise UserError(f"the name {word} is the exchange's own; give the firm another")
+    return word
+
+
+def name_of(firm: str, command: commands.Command) -> str:
+    """The id that a command's rejection is printed with."""
+    match command:
+        case commands.Order(id) | commands.Respond(id) | commands.Par(id=id):
+            return id
+        case commands.Cancel(id) | commands.Replace(id):
+            return id
+        case commands.Away():
+            return AWAY
+        case commands.Underlying():
+            return "underlying"
+    return "control" if firm == OPERATOR else firm
+
+
+class Actions:
+    """Reads actions, and notes the firms and the spellings that they use."""
+
+    def __init__(self, symbols: Symbols) -> None:
+        self.symbols = symbols
+        self.firms: set[str] = set()
+        self.keywords: dict[str, Callable[[Line], Action]] = {
+            "away": self._away,
+            "underlying": self._underlying,
+            "control": self._control,
+            "par": self._par,
+            "show": self._show,
+            "wait": self._wait,
+            "kill": lambda line: Kill(self._process(line)),
+            "restart": lambda line: Restart(self._process(line)),
+        }
+        self.verbs: dict[str, Callable[[Line, str], Action]] = {
+            "buy": lambda line, firm: self._order(line, firm, "buy"),
+            "sell": lambda line, firm: self._order(line, firm, "sell"),
+            "quote": lambda line, firm: self._quote(line, firm, manual=False),
+            "manual": lambda line, firm: self._quote(line, firm, manual=True),
+            "cancel": self._cancel,
+            "replace": self._replace,
+            "respond": self._respond,
+            "open": self._open,
+            "cancel-all": self._cancel_all,
+            "kill-switch": lambda line, firm: self._everywhere(line, firm, commands.Kill(firm)),
+            "disconnect": self._disconnect,
+        }
+
+    def read(self, line: Line, keyword: str | None) -> Action:
+        """A line that began with this keyword, or else one that begins with a firm."""
+        if keyword is not None:
+            action = self.keywords[keyword](line)
+        else:
+            firm = line.take("the firm")
+            verb = line.choice("something that a firm does", self.verbs)
+            action = self.verbs[verb](line, self._firm(firm))
+        if line.breach and isinstance(action, Send | Concern):
+            return Reject(name_of(action.firm, action.command), "limit", line.breach)
+        return action
+
+    def _firm(self, word: str) -> str:
+        self.firms.add(firm_name(word))
+        return word
+
+    def _symbol(self, line: Line) -> str:
+        return self.symbols.read(line.take("the symbol"))
+
+    def _send(self, firm: str, command: commands.Command, symbol: str) -> Send:
+        book = self.symbols.book(symbol)
+        return Send(firm, command, () if book is None else (book,))
+
+    def _everywhere(self, line: Line, firm: str, command: commands.Command) -> Send:
+        """Classes come first, since the auctions that they finish may need their stock."""
+        line.options()
+        classes = self.symbols.classes
+        return Send(firm, command, (*classes, *map(stock_book, classes)))
+
+    # What a firm does.
+
+    def _order(self, line: Line, firm: str, side: Side) -> Send:
+        qty = line.quantity(line.take("the quantity"))
+        symbol = self._symbol(line)
+        limit = line.after_at()
+        given = line.options("id", "origin", "tif", "aon", "stop", "coa")
+        tifs: tuple[Tif, ...] = get_args(Tif)
+        order = commands.Order(
+            id=given.get("id", f"L{line.number}"),
+            symbol=symbol,
+            side=side,
+            qty=qty,
+            price=None if limit.lower() == "market" else line.price(limit),
+            tif=choose(given.get("tif", "day"), "a time in force", tifs),
+            origin=_origin(given),
+            aon=yes_or_no(given.get("aon", "no")),
+            stop=line.price(given["stop"]) if "stop" in given else None,
+            coa=yes_or_no(given.get("coa", "no")),
+        )
+        return self._send(firm, order, symbol)
+
+    def _quote(self, line: Line, firm: str, manual: bool) -> Send:
+        symbol = self._symbol(line)
+        quote = commands.Quote(symbol, *line.quote_side("bid"), *line.quote_side("offer"), manual)
+        line.options()
+        return self._send(firm, quote, symbol)
+
+    def _cancel(self, line: Line, firm: str) -> Concern:
+        order = line.take("the order's id")
+        line.options()
+        return Concern(firm, commands.Cancel(order), order)
+
+    def _replace(self, line: Line, firm: str) -> Concern:
+        order = line.take("the order's id")
+        given = line.options("qty", "price")
+        qty = line.quantity(given["qty"]) if "qty" in given else None
+        price = line.price(given["price"]) if "price" in given else None
+        return Concern(firm, commands.Replace(order, qty, price), order)
+
+    def _respond(self, line: Line, firm: str) -> Concern:
+        order = line.take("the auctioned order's id")
+        sides: tuple[Side, ...] = get_args(Side)
+        side = line.choice("a side", sides)
+        qty = line.quantity(line.take("the quantity"))
+        price = line.price(line.after_at())
+        given = line.options("id", "origin")
+        name = given.get("id", f"L{line.number}")
+        return Concern(firm, commands.Respond(name, 0, side, qty, price, _origin(given)), order)
+
+    def _open(self, line: Line, firm: str) -> Send:
+        symbol = self._symbol(line)
+        line.options()
+        return self._send(firm, commands.Control("open", symbol), symbol)
+
+    def _cancel_all(self, line: Line, firm: str) -> Send:
+        if not line.words:
+            return self._everywhere(line, firm, commands.CancelAll())
+        symbol = self._symbol(line)
+        line.options()
+        return self._send(firm, commands.CancelAll(symbol), symbol)
+
+    def _disconnect(self, line: Line, firm: str) -> Disconnect:
+        line.options()
+        return Disconnect(firm)
+
+    # What the operator does.
+
+    def _away(self, line: Line) -> Send:
+        symbol = self._symbol(line)
+        away = commands.Away(symbol, *line.quote_side("bid"), *line.quote_side("offer"))
+        line.options()
+        return self._send(OPERATOR, away, symbol)
+
+    def _underlying(self, line: Line) -> Send | Reject:
+        name = line.take("the class")
+        news = commands.Underlying(line.choice("news", ("trade", "quote", "delayed")))
+        line.options()
+        if name not in self.symbols.classes:
+            return Reject("underlying", "symbol", f"there is no class {name}")
+        return Send(OPERATOR, news, (name,))
+
+    def _control(self, line: Line) -> Send | Reject:
+        control = commands.Control("end-of-day")
+        what = "something that the Control Room does"
+        verb = line.choice(what, ("open", "halt", "resume", "close", "end-of-day", "reinstate"))
+        if verb == "end-of-day":
+            return self._everywhere(line, OPERATOR, control)
+        if verb == "reinstate":
+            switch = commands.Kill(self._firm(line.take("the firm")), on=False)
+            return self._everywhere(line, OPERATOR, switch)
+        word = line.take("the class or series")
+        given = line.options("by") if verb == "open" else line.options()
+        by = choose(given.get("by", "control-room"), "who may open", ("officials", "control-room"))
+        control.action = verb  # type: ignore[assignment]
+        control.officials = by == "officials"
+        if word in self.symbols.classes:
+            return Send(OPERATOR, control, (word,))
+        if verb in ("halt", "resume"):
+            return Reject("control", "symbol", f"there is no class {word}")
+        control.symbol = self.symbols.read(word)
+        return self._send(OPERATOR, control, control.symbol)
+
+    def _par(self, line: Line) -> Concern:
+        order = line.take("the order's id")
+        what = "something that the floor broker does"
+        par = commands.Par("", order, line.choice(what, ("book", "auction", "trade")))
+        if par.action == "trade":
+            par.qty = line.quantity(line.take("the quantity"))
+            par.price = line.price(line.after_at())
+            if "with" not in line.options("with"):
+                raise UserError("the other side of the trade, with=FIRM, is missing")
+            par.contra = self._firm(line.keyed["with"])
+        else:
+            line.options()
+        return Concern(OPERATOR, par, order)
+
+    # What the story does.
+
+    def _show(self, line: Line) -> Show:
+        word = line.take("the symbol, id or firm to show")
+        line.options()
+        return Show(word, self.symbols.read(word) if "," in word or ":" not in word else word)
+
+    def _wait(self, line: Line) -> Wait:
+        written = " ".join([line.take("the time to wait, such as 500ms,"), *line.words])
+        line.words.clear()
+        line.options()
+        return Wait(parse_duration(written))
+
+    def _process(self, line: Line) -> str:
+        word = line.take("the process (cbsx, router or a class)")
+        line.options()
+        if word in self.symbols.classes:
+            return word
+        if word.lower() not in (CBSX, ROUTER):
+            processes = ", ".join([CBSX, ROUTER, *self.symbols.classes])
+            raise UserError(f"there is no process {quoted(word)}; use one of {processes}")
+        return word.lower()
+
+
+def _origin(given: dict[str, str]) -> Origin | None:
+    origins: tuple[Origin, ...] = get_args(Origin)
+    return choose(given["origin"], "an origin", origins) if "origin" in given else None

@@ -1,0 +1,176 @@
+"""The `>` lines, and how events are judged by them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+from lasalle.scenario.events import KEYS, Event, Value
+from lasalle.scenario.lines import Line, choose, is_number, quoted
+from lasalle_core.errors import UserError
+
+_NUMBERS = frozenset(
+    ("qty", "price", "leaves", "filled", "average", "rebate", "bid", "bid_size", "ask", "ask_size")
+)
+_ALL_KEYS = tuple(dict.fromkeys(key for keys in KEYS.values() for key in keys))
+_SAME_TRADE = ("symbol", "price", "buy", "sell")
+_SHOWN = 8  # events that are listed beside an expectation that none of them met
+
+Plain = str | Decimal | None
+
+
+@dataclass(frozen=True)
+class Expectation:
+    line: int
+    wanted: Event
+    absent: bool = False
+
+    def matches(self, event: Event) -> bool:
+        return event.name == self.wanted.name and all(
+            key in event.values and _plain(key, event.values[key]) == _plain(key, value)
+            for key, value in self.wanted.values.items()
+        )
+
+
+@dataclass(frozen=True)
+class Played:
+    """An event, and the line of the action that caused it."""
+
+    line: int
+    event: Event
+
+
+@dataclass(frozen=True, order=True)
+class Difference:
+    line: int
+    text: str
+
+
+def read_expectation(line: Line) -> Expectation:
+    absent = bool(line.words) and line.words[0].lower() == "no"
+    if absent:
+        line.take("no")
+    name = choose(line.take("the event"), "an event", KEYS)
+    line.end_words()
+    for key, value in line.keyed.items():
+        if absent:  # with a misspelt key it could never fail
+            choose(key, "the key of any event", _ALL_KEYS)
+        if key in _NUMBERS and value != "-" and not is_number(value):
+            raise UserError(f"{key} is {quoted(value)}, which is neither a number nor -")
+    return Expectation(line.number, Event(name, dict(line.keyed)), absent)
+
+
+def _plain(key: str, value: Value) -> Plain:
+    if value is None or value == "-":
+        return None
+    return Decimal(value) if key in _NUMBERS else str(value)
+
+
+def judge(run: Sequence[Expectation], played: Sequence[Played]) -> list[Difference]:
+    """How the events since the last run differ from this one."""
+    trades = [one for one in run if one.wanted.name == "trade" and not one.absent]
+    found = list(_judge_trades(trades, [one for one in played if one.event.name == "trade"]))
+    for expected in run:
+        met = [one for one in played if expected.matches(one.event)]
+        if expected.absent and met:
+            text = f"expected no {expected.wanted}{_listing('but', met)}"
+            found.append(Difference(expected.line, text))
+        elif not expected.absent and not met and expected.wanted.name != "trade":
+            found.append(_unmet(expected, played))
+    return sorted(found)
+
+
+def _unmet(expected: Expectation, played: Sequence[Played]) -> Difference:
+    """Lists the nearest events: those of that name, or else what was rejected."""
+    wanted = expected.wanted
+    near = [one for one in played if one.event.name == wanted.name]
+    near.sort(key=lambda one: _distance(wanted, one.event))
+    rejections = [one for one in played if one.event.name == "rejected"]
+    seen = _listing("but", near) or f"\n  but there was no {wanted.name} event"
+    aside = "" if near else _listing("and", rejections)
+    return Difference(expected.line, f"expected {wanted}{seen}{aside}")
+
+
+def _distance(wanted: Event, event: Event) -> int:
+    return sum(
+        _plain(key, event.values.get(key)) != _plain(key, value)
+        for key, value in wanted.values.items()
+    )
+
+
+def _listing(word: str, played: Sequence[Played]) -> str:
+    rows = [f"\n  {word} line {one.line} gave {one.event}" for one in played[:_SHOWN]]
+    more = f"\n  and {len(played) - _SHOWN} more" if len(played) > _SHOWN else ""
+    return "".join(rows) + more
+
+
+def _identity(trade: Event) -> tuple[Plain, ...]:
+    return tuple(_plain(key, trade.values.get(key)) for key in _SAME_TRADE)
+
+
+def _total(trades: Sequence[Event]) -> Decimal:
+    return sum((Decimal(str(trade.values["qty"])) for trade in trades), Decimal(0))
+
+
+def _covers(lines: Sequence[Expectation], trades: Sequence[Played]) -> bool:
+    """Whether these lines state these trades: their total, and a part with each line's keys."""
+    wanted = [line.wanted for line in lines]
+    if all(map(_has_qty, wanted)) and _total(wanted) != _total([one.event for one in trades]):
+        return False
+    for line in lines:
+        others = {key: value for key, value in line.wanted.values.items() if key != "qty"}
+        part = replace(line, wanted=Event("trade", others))
+        if not any(part.matches(one.event) for one in trades):
+            return False
+    return True
+
+
+def _has_qty(trade: Event) -> bool:
+    return trade.values.get("qty", "-") != "-"
+
+
+def _judge_trades(lines: Sequence[Expectation], played: Sequence[Played]) -> Iterator[Difference]:
+    """Each side is added up, and then every sum on one side needs its own on the other."""
+    happened: dict[tuple[Plain, ...], list[Played]] = {}
+    for one in played:
+        happened.setdefault(_identity(one.event), []).append(one)
+    stated: dict[tuple[Plain, ...], list[Expectation]] = {}
+    partial = []
+    for line in lines:
+        if None in _identity(line.wanted):
+            partial.append(line)
+        else:
+            stated.setdefault(_identity(line.wanted), []).append(line)
+
+    for identity, same in stated.items():
+        trades = happened.pop(identity, [])
+        if not _covers(same, trades):
+            wanted = "\n  and ".join(str(line.wanted) for line in same)
+            seen = _listing("but", trades) or "\n  but there was no such trade"
+            yield Difference(same[0].line, f"expected {wanted}{seen}")
+
+    sums = list(happened.values())
+    taken = _pair([[i for i, sum_ in enumerate(sums) if _covers([x], sum_)] for x in partial])
+    for index, line in enumerate(partial):
+        if index not in taken.values():
+            yield Difference(line.line, f"expected {line.wanted}\n  but there was no such trade")
+    for index, trades in enumerate(sums):
+        if index not in taken:
+            yield from (Difference(one.line, f"did not expect {one.event}") for one in trades)
+
+
+def _pair(candidates: list[list[int]]) -> dict[int, int]:
+    """Gives as many lines as possible a trade each; the result maps trades to lines."""
+    taken: dict[int, int] = {}
+
+    def seat(line: int, tried: set[int]) -> bool:
+        for trade in sorted(candidates[line], key=taken.__contains__):
+            if trade not in tried:
+                tried.add(trade)
+                if trade not in taken or seat(taken[trade], tried):
+                    taken[trade] = line
+                    return True
+        return False
+
+    for line in range(len(candidates)):
+        seat(line, set())
+    return taken

@@ -1,0 +1,213 @@
+"""Plays a scenario's actions, and collects the events of each."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from lasalle.scenario import actions
+from lasalle.scenario.actions import CBSX, ROUTER, Action, name_of
+from lasalle.scenario.events import Event, event, order_event, tape_events, top_event
+from lasalle.scenario.expectations import Difference, Played, judge
+from lasalle.scenario.script import Script, located
+from lasalle.scenario.venues import Venue, open_venue
+from lasalle_core.errors import UserError
+from lasalle_core.limits import MAX_SYMBOL
+from lasalle_core.messages import commands, feed, queries, reports
+from lasalle_core.messages.tape import TapeEntry
+from lasalle_core.symbols import OPERATOR, is_stock_book, is_strategy, stock_book
+
+
+@dataclass
+class Outcome:
+    played: list[Played]
+    differences: list[Difference]
+
+
+def play(script: Script, cluster: bool = False) -> Outcome:
+    outcome = Outcome([], [])
+    judged = 0
+    with open_venue(script.listings, script.start, real=cluster) as venue:
+        player = Player(script, venue)
+        for step in script.steps:
+            with located(script.source, step.line):
+                outcome.played += [Played(step.line, one) for one in player.step(step.action)]
+            if step.expected or step is script.steps[-1]:
+                outcome.differences += judge(step.expected, outcome.played[judged:])
+                judged = len(outcome.played)
+    return outcome
+
+
+@dataclass
+class Placed:
+    """An order or a response that a book accepted."""
+
+    firm: str
+    book: str
+    symbol: str | None
+    auction: int = 0  # the last that it was in
+
+
+class Player:
+    def __init__(self, script: Script, venue: Venue) -> None:
+        self.venue = venue
+        self.symbols = script.symbols
+        self.firms = script.firms
+        classes = script.symbols.classes
+        self.books = [book for name in classes for book in (name, stock_book(name))]
+        self.placed: dict[str, list[Placed]] = {}  # by id, oldest first
+        self.traded: set[tuple[str, str]] = set()  # firm and book
+        self.positions: dict[tuple[str, str], dict[str, int]] = {}  # as last asked
+        self.unheard: dict[str, list[TapeEntry]] = {}
+        self.dead: set[str] = set()
+
+    def step(self, action: Action | None) -> list[Event]:
+        match action:
+            case None:
+                self.venue.cluster.settle()
+            case actions.Send(firm, command, books):
+                return self._send(firm, command, books or (self._any_class(),))
+            case actions.Concern():
+                return self._concern(action)
+            case actions.Reject(id, code, reason):
+                self._reach(ROUTER)
+                return [event("rejected", id, code, reason)]
+            case actions.Show():
+                self._reach(ROUTER)
+                return list(self._show(action))
+            case actions.Disconnect(firm):
+                self._reach(ROUTER, *map(_process, self.venue.listening(firm)))
+                self.venue.disconnect(firm)
+            case actions.Wait(duration):
+                self.venue.cluster.advance(duration)
+            case actions.Kill(process):
+                self._kill(process)
+            case actions.Restart(process):
+                if process not in self.dead:
+                    self._kill(process)
+                self.venue.restart(process)
+                self.dead.remove(process)
+        return self._events()
+
+    def _reach(self, *processes: str) -> None:
+        for process in processes:
+            if process in self.dead:
+                raise UserError(f"{process} is dead; put `restart {process}` before this line")
+
+    def _any_class(self) -> str:
+        classes = self.symbols.classes
+        return next((name for name in classes if name not in self.dead), classes[0])
+
+    def _kill(self, process: str) -> None:
+        self._reach(process)
+        if ROUTER not in self.dead:
+            for firm, book in sorted(self.traded):
+                if _process(book) == process:
+                    self._positions(firm, book)
+        self.venue.cluster.kill(process)
+        self.dead.add(process)
+        self.venue.cluster.settle()
+
+    # Commands.
+
+    def _send(self, firm: str, command: commands.Command, books: tuple[str, ...]) -> list[Event]:
+        self._reach(ROUTER, *map(_process, books))
+        for book in books:
+            refused = self.venue.send(firm, book, command)
+            if refused is not None:
+                return [event("rejected", name_of(firm, command), refused.code, refused.reason)]
+        events = self._events(first=books[0])
+        # A book says nothing of a quote that it takes.
+        if isinstance(command, commands.Quote) and all(one.name != "rejected" for one in events):
+            events.insert(0, event("accepted", firm))
+        return events
+
+    def _find(self, order: str, firm: str | None = None) -> Placed | None:
+        """The latest order with this id, and the firm's own before any other's."""
+        placed = self.placed.get(order, [])
+        return next(reversed([one for one in placed if one.firm == firm] or placed), None)
+
+    def _concern(self, action: actions.Concern) -> list[Event]:
+        command = action.command
+        own = isinstance(command, commands.Cancel | commands.Replace)
+        order = self._find(action.order, action.firm if own else None)
+        if order is None:
+            return self._send(action.firm, command, (self._any_class(),))
+        if isinstance(command, commands.Respond):
+            command = replace(command, auction=order.auction, symbol=order.symbol)
+        elif isinstance(command, commands.Par):
+            command = replace(command, firm=order.firm)
+        return self._send(action.firm, command, (order.book,))
+
+    # The tape.
+
+    def _events(self, first: str = "") -> list[Event]:
+        """Book by book, starting with the one that was addressed. Nobody hears a dead router."""
+        for book, tape in self.venue.cluster.take_tape().items():
+            self.unheard.setdefault(book, []).extend(tape)
+        events: list[Event] = []
+        if ROUTER not in self.dead:
+            for book in sorted(self.books, key=lambda book: book != first):
+                tape = self.unheard.pop(book, [])
+                self._note(book, tape)
+                events += tape_events(book, tape, self.symbols)
+        return events
+
+    def _note(self, book: str, tape: list[TapeEntry]) -> None:
+        for firm, entry in tape:
+            if isinstance(entry, reports.Accepted):
+                order = entry.order
+                self.placed.setdefault(order.id, []).append(Placed(firm, book, order.symbol))
+            elif isinstance(entry, reports.Auctioned):
+                for placed in self.placed[entry.id]:
+                    if (placed.firm, placed.book) == (firm, book):
+                        placed.auction = entry.auction
+            elif isinstance(entry, reports.Fill):
+                self.traded.add((firm, book))
+
+    # Showing.
+
+    def _show(self, show: actions.Show) -> Iterator[Event]:
+        if self.symbols.names(show.word):
+            yield self._top(show)
+        elif (placed := self._find(show.word)) is not None:
+            self._reach(_process(placed.book))
+            reply = self.venue.ask(placed.firm, placed.book, queries.AskOrder(show.word))
+            orders = reply.orders if isinstance(reply, queries.Orders) else []
+            yield order_event(orders[0]) if orders else _unknown(show)
+        elif show.word in self.firms:
+            total: Counter[str] = Counter()
+            for book in self.books:
+                total.update(self._positions(show.word, book))
+            for symbol in sorted(total):
+                yield event("position", show.word, self.symbols.own(symbol), total[symbol])
+        else:
+            yield self._top(show) if is_strategy(show.symbol) else _unknown(show)
+
+    def _top(self, show: actions.Show) -> Event:
+        book = self.symbols.book(show.symbol)
+        if book is None or len(show.symbol) > MAX_SYMBOL:
+            return _unknown(show)
+        self._reach(_process(book))
+        reply = self.venue.ask(OPERATOR, book, queries.AskSnapshot(show.symbol))
+        if not isinstance(reply, queries.Snapshot):
+            return _unknown(show)
+        tops = (one for one in reply.events if isinstance(one, feed.Top))
+        return top_event(next(tops, feed.Top(show.symbol, None, 0, None, 0)), self.symbols)
+
+    def _positions(self, firm: str, book: str) -> dict[str, int]:
+        """A dead book's are as it left them."""
+        if (firm, book) in self.traded and _process(book) not in self.dead:
+            account = self.venue.ask(firm, book, queries.AskAccount())
+            assert isinstance(account, queries.Account)
+            self.positions[firm, book] = account.positions
+        return self.positions.get((firm, book), {})
+
+
+def _process(book: str) -> str:
+    return CBSX if is_stock_book(book) else book
+
+
+def _unknown(show: actions.Show) -> Event:
+    return event("rejected", show.word, "unknown", f"there is no symbol, id or firm {show.word}")
