@@ -29,9 +29,9 @@ from lasalle_core.messages.base import Message
 from lasalle_core.messages.commands import Away
 from lasalle_core.symbols import (
     canonical,
-    class_of,
     format_strategy,
     is_strategy,
+    parse_occ,
     parse_strategy,
     stock_book,
 )
@@ -60,7 +60,7 @@ class Ticker(Watcher):
         for number, auction in old.auctions.items():
             if number not in new.auctions:
                 events.append(feed.AuctionEnded(number, auction.kind, auction.symbol, 0, False))
-        events += [new.status(s) for s in new.changed_status(old)]
+        events += new.changed_status(old)
         events += [new.top(s) for s in old.tops | new.tops if old.top(s) != new.top(s)]
         events += [away for s, away in new.away.items() if old.away.get(s) != away]
         events += [price for s, price in new.expected.items() if old.expected.get(s) != price]
@@ -168,15 +168,11 @@ class MarketData:
         with self._venue.lock:
             return top_of("", 0, self._picture(symbol, name).away.get(name) or Away(name))
 
-    def status(self, symbol: str) -> str:
-        """Of a series or a class: pre-open, halted, held, open, closing or closed."""
-        name, _ = _feed_spelling(symbol)
-        book = class_of(self._books.of(symbol))
+    def status(self, series: str) -> str:
+        """One of pre-open, halted, held, open, closing and closed."""
+        name = str(parse_occ(text(series, "series")))
         with self._venue.lock:
-            picture = self._followed(book, MARKET) or self._snapshot(
-                book, None if name == book else name
-            )
-            return picture.status(name).state
+            return self._picture(series, name).status(name).state
 
     def expected(self, symbol: str) -> tuple[Decimal | None, int]:
         """A series' expected opening price and size, as last published."""
@@ -209,16 +205,15 @@ class MarketData:
 
     def _picture(self, symbol: str, name: str) -> Picture:
         book = self._books.of(symbol)
-        return self._followed(book, MARKET) or self._snapshot(book, name)
+        picture = self._followed(book, MARKET)
+        if picture is None:
+            picture = Picture(book)
+            picture.apply(self._ask(book, queries.AskSnapshot(name), queries.Snapshot).events)
+        return picture
 
     def _followed(self, book: str, channel: str) -> Picture | None:
         follower = self._venue.follower
         return follower.picture(book) if follower.follows(book, channel) else None
-
-    def _snapshot(self, book: str, symbol: str | None) -> Picture:
-        picture = Picture(book)
-        picture.apply(self._ask(book, queries.AskSnapshot(symbol), queries.Snapshot).events)
-        return picture
 
     def _ask(self, book: str, question: queries.Question, kind: type[R]) -> R:
         session, now = self._venue.session, self._venue.clock()

@@ -31,13 +31,17 @@ class Picture:
         return _best_first(self._bids.get(symbol), -1), _best_first(self._asks.get(symbol), 1)
 
     def status(self, symbol: str) -> feed.Status:
-        """Of a series or, given its name, of the class."""
+        """Of a series. Its `symbol` is the class's if the whole class was last spoken of."""
         return self._series.get(symbol, self._class)
 
-    def changed_status(self, old: "Picture") -> list[str]:
-        """The class and the series whose status differs in an older picture."""
-        symbols = (self._class.symbol, *(old._series | self._series))
-        return [symbol for symbol in symbols if self.status(symbol) != old.status(symbol)]
+    def changed_status(self, old: "Picture") -> list[feed.Status]:
+        """The series that either picture knows of, and whose status differs in the older."""
+        known = dict.fromkeys([*old._series, *self._series, *self.tops])
+        return [
+            feed.Status(symbol, self.status(symbol).state, self.status(symbol).reason)
+            for symbol in known
+            if self.status(symbol).state != old.status(symbol).state and not is_strategy(symbol)
+        ]
 
     def apply(self, events: Iterable[feed.FeedEvent]) -> None:
         for event in events:
