@@ -1,0 +1,145 @@
+"""The fields and messages of dictionary.txt, and the same as XML for clients' FIX engines."""
+
+import re
+from collections.abc import Callable, Iterator
+from importlib import resources
+from typing import Final, NamedTuple
+from xml.etree import ElementTree
+
+FIX42: Final = "FIX.4.2"
+FIX44: Final = "FIX.4.4"
+VERSIONS: Final = (FIX44, FIX42)
+LAST_STANDARD_TAG: Final = 956
+
+# Every message type of the standard, whether or not the gateway takes it.
+STANDARD_TYPES: Final = re.compile(r"[0-9A-HJ-NP-TV-Za-z]|A[A-Z]|B[A-H]|U\w{0,8}", re.ASCII)
+
+_DECIMAL: Final = r"-?(\d{1,18}(\.\d{0,20})?|\.\d{1,20})"
+_FORMATS: Final = {
+    "INT": r"-?\d{1,18}",
+    "PRICE": _DECIMAL,
+    "QTY": _DECIMAL,
+    "FLOAT": _DECIMAL,
+    "CHAR": r"\S",
+    "BOOLEAN": r"[YN]",
+    "UTCTIMESTAMP": r"\d{4}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
+    r"-([01]\d|2[0-3]):[0-5]\d:([0-5]\d|60)(\.\d{1,12})?",
+}
+_STANDARD_IN: Final = {"": VERSIONS, "2": (FIX42,), "4": (FIX44,), "x": ()}
+_MEMBER: Final = re.compile(r"(\w+)(?:/([24x]))?(!?)(\(?)")
+
+
+class Field(NamedTuple):
+    tag: str
+    name: str
+    type: str
+    values: dict[str, str]  # each legal value and its meaning; empty if any will do
+    well_formed: Callable[[str], object] | None
+
+
+class Member(NamedTuple):
+    field: Field
+    required: bool
+    standard_in: tuple[str, ...]
+    group: "Layout | None"  # one entry of the group that this field counts
+
+
+class Layout:
+    """The members of a message, or of one entry of a repeating group, in order."""
+
+    def __init__(self, members: list[Member]) -> None:
+        self.members = {member.field.tag: member for member in members}
+        self.first = members[0].field.tag
+        self.required = [member.field for member in members if member.required]
+
+
+class Kind(NamedTuple):
+    type: str
+    name: str
+    direction: str  # admin, in or out
+    standard_in: tuple[str, ...]
+    layout: Layout
+
+
+def _read() -> tuple[dict[str, Field], dict[str, list[Member]], dict[str, Kind]]:
+    fields: dict[str, Field] = {}
+    parts: dict[str, list[Member]] = {}
+    kinds: dict[str, Kind] = {}
+
+    def members(words: Iterator[str]) -> list[Member]:
+        found: list[Member] = []
+        for word in words:
+            match = _MEMBER.fullmatch(word)
+            if match is None:
+                break
+            name, mark, required, opens = match.groups("")
+            if name in parts:
+                found += parts[name]
+            else:
+                group = Layout(members(words)) if opens else None
+                found.append(Member(fields[name], bool(required), _STANDARD_IN[mark], group))
+        return found
+
+    text = resources.files(__package__).joinpath("dictionary.txt").read_text("ascii")
+    for line in text.replace("\n ", " ").splitlines():
+        word, *rest = line.split() or ["#"]
+        if word == "field":
+            tag, name, type, *values = rest
+            meanings = {v.partition("=")[0]: v.partition("=")[2] for v in values}
+            check = re.compile(_FORMATS[type], re.ASCII).fullmatch if type in _FORMATS else None
+            fields[name] = Field(tag, name, type, meanings, check)
+        elif word == "part":
+            parts[rest[0]] = members(iter(rest[1:]))
+        elif word != "#":
+            name, _, mark = rest[1].partition("/")
+            layout = Layout(members(iter(rest[2:])))
+            kinds[rest[0]] = Kind(rest[0], name, word, _STANDARD_IN[mark], layout)
+    return fields, parts, kinds
+
+
+FIELDS, _PARTS, _KINDS = _read()
+BY_TAG: Final = {field.tag: field for field in FIELDS.values()}
+BY_TYPE: Final = _KINDS
+KINDS: Final = {kind.name: kind for kind in _KINDS.values()}
+HEADER: Final = Layout(_PARTS["Header"])
+TRAILER: Final = Layout(_PARTS["Trailer"])
+
+
+def describe(name: str) -> str:
+    """A field as messages to people name it: `Price (44)`."""
+    return f"{name} ({FIELDS[name].tag})"
+
+
+def as_xml(version: str) -> str:
+    """The dictionary in QuickFIX's format, extensions included."""
+
+    def add(parent: ElementTree.Element, layout: Layout) -> None:
+        for member in layout.members.values():
+            element = ElementTree.SubElement(
+                parent,
+                "group" if member.group else "field",
+                name=member.field.name,
+                required="Y" if member.required else "N",
+            )
+            if member.group:
+                add(element, member.group)
+
+    root = ElementTree.Element("fix", type="FIX", major="4", minor=version[-1], servicepack="0")
+    add(ElementTree.SubElement(root, "header"), HEADER)
+    messages = ElementTree.SubElement(root, "messages")
+    for kind in KINDS.values():
+        category = "admin" if kind.direction == "admin" else "app"
+        attributes = {"name": kind.name, "msgtype": kind.type, "msgcat": category}
+        add(ElementTree.SubElement(messages, "message", attributes), kind.layout)
+    add(ElementTree.SubElement(root, "trailer"), TRAILER)
+    ElementTree.SubElement(root, "components")
+    fields = ElementTree.SubElement(root, "fields")
+    for field in FIELDS.values():
+        attributes = {"number": field.tag, "name": field.name, "type": field.type}
+        element = ElementTree.SubElement(fields, "field", attributes)
+        for value, meaning in field.values.items():
+            ElementTree.SubElement(
+                element, "value", enum=value, description=meaning or f"NOT_SUPPORTED_{value}"
+            )
+    ElementTree.indent(root)
+    return ElementTree.tostring(root, encoding="unicode") + "\n"
