@@ -1,17 +1,9 @@
 """Black's formula, undiscounted. `spread` is volatility times the square root of the years left."""
 
 import datetime
-from math import erf, exp, log, sqrt
-from typing import NamedTuple
+from math import erf, log, sqrt
 
 _ROOT_HALF = sqrt(0.5)
-_DENSITY = 0.3989422804014327  # of the normal distribution at zero
-
-
-class Greeks(NamedTuple):
-    value: float
-    delta: float
-    gamma: float
 
 
 def years_left(date: datetime.date, expiry: datetime.date) -> float:
@@ -19,14 +11,12 @@ def years_left(date: datetime.date, expiry: datetime.date) -> float:
     return ((expiry - date).days + 0.3) / 365
 
 
-def black(right: str, forward: float, strike: float, spread: float) -> Greeks:
+def black(right: str, forward: float, strike: float, spread: float) -> tuple[float, float]:
+    """An option's value and its delta."""
     d1 = log(forward / max(strike, 1.0)) / spread + spread / 2
     delta = (1 + erf(d1 * _ROOT_HALF)) / 2
     call = forward * delta - strike * (1 + erf((d1 - spread) * _ROOT_HALF)) / 2
-    gamma = _DENSITY * exp(-d1 * d1 / 2) / (forward * spread)
-    if right == "C":
-        return Greeks(call, delta, gamma)
-    return Greeks(call - forward + strike, delta - 1, gamma)
+    return (call, delta) if right == "C" else (call - forward + strike, delta - 1)
 
 
 def implied_spread(right: str, forward: float, strike: float, value: float) -> float:
@@ -34,7 +24,7 @@ def implied_spread(right: str, forward: float, strike: float, value: float) -> f
     low, high = 1e-4, 4.0
     for _ in range(24):
         middle = sqrt(low * high)
-        if black(right, forward, strike, middle).value < value:
+        if black(right, forward, strike, middle)[0] < value:
             low = middle
         else:
             high = middle

@@ -21,7 +21,7 @@ def generate(
     for occ in series:
         tilt = min(2.0, max(0.5, 1 - _SKEW * log(max(occ.strike, 1) / price)))
         spread = volatility * tilt * sqrt(years_left(min(date, occ.expiry), occ.expiry))
-        value = max(0, round(black(occ.right, price, occ.strike, spread).value))
+        value = max(0, round(black(occ.right, price, occ.strike, spread)[0]))
         # About two ticks wide, and wider for a dear option, yet within the legal width.
         half = min(4_000, table.at(value) * 3 // 4 + value // 150)
         priced.append(

@@ -12,6 +12,7 @@ COMMANDS: dict[str, str] = {
     "control": "control:control",
     "chain": "chain:chain",
     "init": "init:init",
+    "simulate": "simulate:simulate",
     "play": "play:play",
 }
 

@@ -15,7 +15,9 @@ from lasalle_core.symbols import AWAY, FIRM_NAME, OPERATOR
 from lasalle_core.times import parse_duration
 
 HOUSE = "HOUSE"  # the market-maker that quotes a chain's prices
-SIMULATED_MAKERS = ("SIM-MM1", "SIM-MM2", "SIM-MM3")  # who join it under --demo and `simulate`
+# These are appointed beside it under --demo and `simulate`.
+SIMULATED_MAKERS = ("SIM-MM1", "SIM-MM2", "SIM-MM3")
+STOCK_MAKER = "SIM-CBSX"
 
 
 def _origin(value: Any) -> str:
@@ -84,7 +86,7 @@ def read_members(members: Table, classes: Collection[str]) -> dict[str, list[Mem
 def with_house(members: list[Membership], simulated: bool) -> list[Membership]:
     """Appoint the house, as the lead unless another firm is, and perhaps the simulated makers."""
     by_firm = {member.firm: member for member in members}
-    for firm in (HOUSE, *SIMULATED_MAKERS) if simulated else (HOUSE,):
+    for firm in (HOUSE, *SIMULATED_MAKERS, STOCK_MAKER) if simulated else (HOUSE,):
         by_firm[firm] = replace(by_firm.get(firm, Membership(firm=firm)), appointed=True)
     if not any(member.lead for member in members):
         by_firm[HOUSE] = replace(by_firm[HOUSE], lead=True)

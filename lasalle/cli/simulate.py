@@ -1,0 +1,117 @@
+"""`lasalle simulate`."""
+
+import json
+import shlex
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lasalle_core.errors import UserError
+
+if TYPE_CHECKING:
+    from lasalle.study.runs import Outcome, Run
+
+_SEEDS_TO_COMPARE = 5
+_MAX_RATE = 1_000
+
+
+def simulate(
+    config: Annotated[
+        Path | None, typer.Argument(help="A configuration file.", readable=False)
+    ] = None,
+    chain: Annotated[
+        list[Path] | None, typer.Option(help="An option chain to list.", readable=False)
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The first seed.", min=0, max=2**61)] = 1,
+    duration: Annotated[str, typer.Option("--for", help="Simulated time in each run.")] = "10m",
+    sets: Annotated[
+        list[str] | None,
+        typer.Option("--set", help="NAME=VALUE for every class. Repeat a name to compare values."),
+    ] = None,
+    seeds: Annotated[
+        int | None, typer.Option(help="How many seeds: 5 in a comparison, else 1.", min=1)
+    ] = None,
+    rate: Annotated[float, typer.Option(help="Customers' orders a second in each class.")] = 1.0,
+    report: Annotated[Path | None, typer.Option(help="Write an HTML report here.")] = None,
+    trades: Annotated[Path | None, typer.Option(help="Write every trade here, as CSV.")] = None,
+    jobs: Annotated[int | None, typer.Option(help="Processes: one a core.", min=1)] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print each run's measures.")] = False,
+) -> None:
+    """Run simulated traders on a simulated clock, and compare settings."""
+    from lasalle.study import report as reporting
+    from lasalle.study.findings import Findings
+    from lasalle.study.runs import MAX_RUNS, Run, cores, read_variants
+    from lasalle.study.tally import TRADE_COLUMNS
+    from lasalle_core.times import DAY, parse_duration
+
+    length = parse_duration(duration)
+    if not 0 < length <= DAY:
+        raise UserError(f"--for {duration}: a run is one trading day; give up to 24h")
+    if not 0.001 <= rate <= _MAX_RATE:
+        raise UserError(f"--rate {rate}: give from 0.001 to {_MAX_RATE:,} orders a second")
+    variants = read_variants(config, chain or [], sets or [])
+    seeds = seeds or (_SEEDS_TO_COMPARE if len(variants) > 1 else 1)
+    if seeds * len(variants) > MAX_RUNS:
+        raise UserError(f"{seeds * len(variants):,} runs are more than the limit of {MAX_RUNS:,}")
+    inputs = [path.resolve() for path in (config, *(chain or [])) if path]
+    for path in filter(None, (report, trades)):
+        if path.resolve() in inputs:
+            raise UserError(f"{path} is already in use in this command; name another file")
+        inputs.append(path.resolve())
+        with _writing(path):  # find out now, not after the runs
+            path.open("a").close()
+    for note in variants[0].plan.notes:
+        print(note, file=sys.stderr)
+    runs = [
+        Run(variant, number, length, rate, keep_trades=trades is not None)
+        for variant in variants
+        for number in range(seed, seed + seeds)
+    ]
+    outcomes = _play(runs, jobs or cores())
+    findings = Findings([outcome.measures for outcome in outcomes])
+    if trades is not None:
+        with _writing(trades), trades.open("w", encoding="utf-8", newline="") as file:
+            file.write(",".join(("seed", *variants[0].settings, *TRADE_COLUMNS)) + "\n")
+            file.writelines(outcome.trades for outcome in outcomes)
+    if report is not None:
+        # File names without their folders, so that the page is the same wherever it is made.
+        words = ["lasalle", "simulate", *([config.name] if config else [])]
+        words += [word for path in chain or [] for word in ("--chain", path.name)]
+        words += ["--seed", str(seed), "--seeds", str(seeds), "--for", duration]
+        words += ["--rate", str(rate)] * (rate != 1)
+        words += [word for written in sets or [] for word in ("--set", written)]
+        page = reporting.as_html(findings, variants[0].plan, shlex.join(words), duration)
+        with _writing(report):
+            report.write_bytes(page.encode(errors="replace"))
+    text = json.dumps({"runs": findings.runs}) if as_json else reporting.as_text(findings)
+    print(text if (sys.stdout.encoding or "").lower() == "utf-8" else text.replace("±", "~"))
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise UserError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _play(runs: list["Run"], jobs: int) -> list["Outcome"]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from lasalle.study.runs import play_all
+
+    began = time.monotonic()
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("simulating", total=sum(run.duration for run in runs))
+        outcomes = list(play_all(runs, jobs, lambda done: bar.update(task, completed=done)))
+    commands = sum(outcome.measures["commands"] for outcome in outcomes)
+    count = f"{len(runs)} run{'s' * (len(runs) > 1)}"
+    print(f"{count}, {commands:,} commands, {time.monotonic() - began:.1f} s", file=sys.stderr)
+    return outcomes

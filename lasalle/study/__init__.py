@@ -1,0 +1,1 @@
+"""`lasalle simulate`: runs of the simulated traders, their measures, and the report."""

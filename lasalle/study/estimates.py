@@ -1,0 +1,43 @@
+"""Means over seeds with 95% confidence intervals, and differences paired by seed."""
+
+from collections.abc import Sequence
+from math import sqrt
+from statistics import NormalDist, fmean, stdev
+from typing import NamedTuple
+
+# Student's t at 97.5%, for 1 to 5 degrees of freedom.
+_T = (12.7062, 4.3027, 3.1824, 2.7764, 2.5706)
+
+
+class Estimate(NamedTuple):
+    mean: float
+    margin: float | None  # half the interval; one seed gives none
+
+    @property
+    def clear(self) -> bool:
+        """Whether the interval leaves out zero."""
+        return self.margin is not None and abs(self.mean) > self.margin
+
+
+def student(freedom: int) -> float:
+    if freedom <= len(_T):
+        return _T[freedom - 1]
+    z = NormalDist().inv_cdf(0.975)
+    # The Cornish-Fisher expansion, good to 0.002 from here on.
+    terms = ((z**3 + z) / 4, (5 * z**5 + 16 * z**3 + 3 * z) / 96)
+    last = (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384
+    return z + sum(term / freedom**power for power, term in enumerate((*terms, last), 1))
+
+
+def estimate(values: Sequence[float | None]) -> Estimate | None:
+    """A run in which the measure does not exist is left out."""
+    known = [value for value in values if value is not None]
+    if len(known) < 2:
+        return Estimate(known[0], None) if known else None
+    return Estimate(fmean(known), student(len(known) - 1) * stdev(known) / sqrt(len(known)))
+
+
+def difference(values: Sequence[float | None], base: Sequence[float | None]) -> Estimate | None:
+    """Runs with one seed share their order flow, so most of its noise cancels."""
+    pairs = zip(values, base, strict=True)
+    return estimate([None if a is None or b is None else a - b for a, b in pairs])

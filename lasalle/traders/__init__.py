@@ -1,0 +1,1 @@
+"""The simulated traders of `lasalle simulate` and `lasalle up --demo`."""
