@@ -68,6 +68,10 @@ class ClusterKey(msgspec.Struct, frozen=True):
     def credential(self, firm: str) -> Credential:
         return Credential(firm, self.token(firm), self.public, self.public, self.secret)
 
+    def process_route(self, name: str) -> bytes:
+        """The routing id of a shard or CBSX."""
+        return f"#{name}#{self.token(CLUSTER)}".encode()
+
 
 def new_seed() -> str:
     return os.urandom(32).hex()

@@ -6,19 +6,21 @@ the queue in which commands wait while their class waits for CBSX.
 
 import zlib
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Final
 
 import msgspec
 
+from lasalle_core.errors import Breach
 from lasalle_core.limits import KEPT_REPORTS, KEPT_SESSIONS, MAX_QUEUED
 from lasalle_core.machine import Machine
 from lasalle_core.messages import inputs, queries
+from lasalle_core.messages.base import tag_of
 from lasalle_core.messages.commands import Command
 from lasalle_core.messages.link import LinkMessage
 from lasalle_core.messages.wire import Commands
 from lasalle_core.notes import Note
-from lasalle_core.symbols import firm_of
+from lasalle_core.symbols import OPERATOR, firm_of
 
 RULES_VERSION: Final = 1  # raise it with any change to what a machine makes of its inputs
 
@@ -89,9 +91,14 @@ class Sequencer:
         self.mailboxes: dict[str, Mailbox] = {}
         self.next_market = 1
         self.next_auctions = 1
-        self.digest = 0  # a running CRC-32 of every result
+        self.digest = 0  # a running CRC-32 of every report and link message
         self.queue: deque[Queued] = deque()
         self.unfinished = ""  # the session whose command waits for CBSX
+        self.skipped: set[tuple[str, int]] = set()  # commands that crashed the machine
+        # A channel that nobody follows is numbered, but not encoded.
+        self.feeds_market = True
+        self.feeds_auctions = True
+        self.watch: Callable[[str, int], None] | None = None  # told of each command as it starts
 
     # Reading changes nothing.
 
@@ -129,6 +136,11 @@ class Sequencer:
         return found
 
     def answer(self, firm: str, question: queries.Question) -> queries.Reply:
+        if isinstance(question, queries.AskHistory):
+            if firm not in (OPERATOR, question.firm):
+                return queries.Declined("only the operator may see another firm's reports")
+            kept = self.reports_from(question.firm, question.wanted)
+            return queries.History([(batch.first, batch.time, batch.body) for batch in kept])
         reply = self.machine.answer(firm, question)
         if isinstance(reply, queries.Account):
             reply.next_report = self.next_report(firm)
@@ -169,11 +181,24 @@ class Sequencer:
                 self._run(session, session.received, command)
 
     def _run(self, session: Session, number: int, command: Command) -> None:
-        self.machine.apply(session.firm, command, session.name, number)
+        if self.watch is not None:
+            self.watch(session.name, number)
+        if self.skipped and (session.name, number) in self.skipped:
+            self._skip(session, number, command)
+        else:
+            self.machine.apply(session.firm, command, session.name, number)
         if self.machine.waiting:
             self.unfinished = session.name
         else:
             session.done = number
+
+    def _skip(self, session: Session, number: int, command: Command) -> None:
+        self.skipped.remove((session.name, number))
+        machine = self.machine
+        machine.session, machine.number = session.name, number
+        breach = Breach("fault", "the exchange failed on this command, and undid all its effects")
+        id, symbol = getattr(command, "id", ""), getattr(command, "symbol", None)
+        machine.reject(session.firm, breach, tag_of(command), id, symbol or "")
 
     def _drain(self, result: Result) -> None:
         """Queued commands and due timers, in the order of their times."""
@@ -221,13 +246,16 @@ class Sequencer:
             if mailbox is None:
                 mailbox = self.mailboxes[member.firm] = Mailbox()
             batch = self._batch(mailbox.next, member.reports)
+            self.digest = zlib.crc32(batch.body, self.digest)
             mailbox.keep(batch)
             result.reports.append((member.firm, batch))
         if out.market:
-            result.market = self._batch(self.next_market, out.market)
+            if self.feeds_market:
+                result.market = self._batch(self.next_market, out.market)
             self.next_market += len(out.market)
         if out.auctions:
-            result.auctions = self._batch(self.next_auctions, out.auctions)
+            if self.feeds_auctions:
+                result.auctions = self._batch(self.next_auctions, out.auctions)
             self.next_auctions += len(out.auctions)
         if out.link:
             self.digest = zlib.crc32(_encode(out.link), self.digest)
@@ -237,9 +265,7 @@ class Sequencer:
         out.clear()
 
     def _batch(self, first: int, events: list[Any]) -> Batch:
-        body = _encode(events)
-        self.digest = zlib.crc32(body, self.digest)
-        return Batch(first, len(events), self.machine.now, body)
+        return Batch(first, len(events), self.machine.now, _encode(events))
 
     # Snapshots: flat rows of plain values, each led by its kind.
 
@@ -252,6 +278,8 @@ class Sequencer:
                 yield ["reports", firm, batch.first, batch.count, batch.time, batch.body]
         for queued in self.queue:
             yield ["queued", queued.time, queued.session, queued.number, _encode(queued.command)]
+        for name, number in sorted(self.skipped):
+            yield ["skipped", name, number]
         yield ["machine"]
         yield from self.machine.dump()
 
@@ -268,6 +296,8 @@ class Sequencer:
             elif kind == "queued":
                 command = msgspec.msgpack.decode(row[3], type=Command | None)
                 self.queue.append(Queued(row[0], row[1], row[2], command))
+            elif kind == "skipped":
+                self.skipped.add((row[0], row[1]))
             else:
                 break
         self.machine.load(rest)

@@ -9,6 +9,9 @@ from lasalle_core.errors import UserError
 
 # Subcommand: "module:function". A module imports its heavy parts inside the function.
 COMMANDS: dict[str, str] = {
+    "up": "up:up",
+    "status": "status:status",
+    "keys": "keys:keys",
     "control": "control:control",
     "chain": "chain:chain",
     "init": "init:init",

@@ -46,6 +46,7 @@ class Beat(Envelope):
     """
 
     wanted: Number
+    watching: bool = False  # gets reports, but does not keep its member connected
 
 
 class Ask(Envelope):

@@ -1,0 +1,94 @@
+"""Starts a shard or CBSX from its journal, runs it, and stops it cleanly."""
+
+import gc
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from lasalle_core.errors import UserError
+from lasalle_core.hosting.host import Host
+from lasalle_core.hosting.loop import Loop
+from lasalle_core.hosting.scribe import Scribe
+from lasalle_core.hosting.vigil import Vigil
+from lasalle_core.journal.disk import Folder
+from lasalle_core.journal.files import FileJournal
+from lasalle_core.journal.forked import Forked
+from lasalle_core.journal.interface import Damage, Journal
+from lasalle_core.journal.replay import Maker
+from lasalle_core.limits import MAX_WAITING
+from lasalle_core.messages.internal import CBSX, ROUTER
+from lasalle_core.messages.spec import HostSpec, Ready
+from lasalle_core.meter import Meter
+from lasalle_core.tether import Tether
+from lasalle_core.transport import Switch
+
+
+def serve(
+    spec: HostSpec, make: Maker, meter: Meter, tether: Tether | None, journal: Journal | None = None
+) -> None:
+    """The journal is the spec's folder, unless another is given."""
+    disk = Folder(Path(spec.folder))
+    files = FileJournal(disk, spec.sync, spec.keep, spec.snapshot_after, Forked())
+    try:
+        host = _recover(spec, Scribe(make, journal or files, _warn), meter)
+        if files.torn:
+            _warn(f"{spec.name} cut an unfinished record of {files.torn} bytes from its journal")
+        watched = spec.restarted and journal is None
+        vigil = Vigil(Path(spec.folder) / "vigil", host) if watched else None
+        routes = {peer: spec.key.process_route(peer) for peer in spec.peers.values()}
+        routes[ROUTER] = ROUTER.encode()
+        loop = Loop(host, _connect(spec), routes, tether, vigil, spec.clock is not None)
+        if tether is not None:
+            tether.send(Ready())
+        loop.run()
+        host.stop()
+    except OSError as error:
+        raise UserError(
+            f"{spec.name} cannot use its journal in {spec.folder}: {error.strerror or error}; "
+            "nothing that it acknowledged is lost"
+        ) from None
+
+
+def _recover(spec: HostSpec, scribe: Scribe, meter: Meter) -> Host:
+    gc.disable()
+    scribe.recover()
+    lost = [book for book in spec.opened if book not in scribe.books.sequencers]
+    if lost:
+        raise Damage(
+            f"{spec.folder} should hold the book {lost[0]}, and does not; "
+            "restore it from a copy, or start anew with --fresh"
+        )
+    host = Host(scribe, meter, link_beats=spec.clock is None)
+    now = time.time_ns() if spec.clock is None else spec.clock
+    host.start(spec.listings, spec.peers, now, spec.tape)
+    if spec.clock is None:
+        host.resume()
+    scribe.write(host.now)
+    gc.freeze()
+    gc.set_threshold(10_000, 10, 100)
+    gc.enable()
+    return host
+
+
+def _connect(spec: HostSpec) -> Switch:
+    context: Any = zmq.Context.instance()
+    switch = Switch(context, zmq.ROUTER, MAX_WAITING)
+    switch.socket.routing_id = spec.key.process_route(spec.name)
+    switch.socket.probe_router = 1
+    if spec.name == CBSX:
+        if spec.key.public:
+            from lasalle_core.curve import Doorkeeper
+
+            Doorkeeper(context, spec.key, None).start()
+        switch.bind(spec.link, spec.key, "cluster")
+    else:
+        switch.connect(spec.link.address, spec.key)
+    switch.connect(spec.router, spec.key)
+    return switch
+
+
+def _warn(text: str) -> None:
+    print(f"lasalle: {text}", file=sys.stderr, flush=True)

@@ -1,0 +1,1 @@
+"""A process's inputs, kept in order, and the snapshots that spare it most of their replay."""

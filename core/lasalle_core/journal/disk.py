@@ -1,0 +1,90 @@
+"""The folder under a file journal. Tests put a simulated one in its place."""
+
+import fcntl
+import os
+import sys
+from pathlib import Path
+from typing import Protocol
+
+from lasalle_core.storage import sync_folder
+
+
+class File(Protocol):
+    def write(self, offset: int, data: bytes) -> None: ...
+
+    def truncate(self, size: int) -> None: ...
+
+    def sync(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class Disk(Protocol):
+    def path(self, name: str) -> str:
+        """How a message names a file; with "", the folder."""
+
+    def names(self) -> list[str]: ...
+
+    def size(self, name: str) -> int: ...
+
+    def read(self, name: str) -> bytes: ...
+
+    def open(self, name: str) -> File:
+        """For writing. A missing file is created."""
+
+    def rename(self, old: str, new: str) -> None:
+        """Atomic, and safe once it returns."""
+
+    def remove(self, name: str) -> None: ...
+
+
+class RealFile:
+    def __init__(self, path: Path) -> None:
+        self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666)
+
+    def write(self, offset: int, data: bytes) -> None:
+        written = os.pwrite(self._descriptor, data, offset)
+        while written < len(data):
+            written += os.pwrite(self._descriptor, data[written:], offset + written)
+
+    def truncate(self, size: int) -> None:
+        os.ftruncate(self._descriptor, size)
+
+    def sync(self) -> None:
+        if sys.platform == "darwin":  # where fsync stops at the drive's cache
+            fcntl.fcntl(self._descriptor, fcntl.F_FULLFSYNC)
+        else:
+            os.fdatasync(self._descriptor)
+
+    def close(self) -> None:
+        os.close(self._descriptor)
+
+
+class Folder:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def path(self, name: str) -> str:
+        return str(self._folder / name)
+
+    def names(self) -> list[str]:
+        return os.listdir(self._folder) if self._folder.is_dir() else []
+
+    def size(self, name: str) -> int:
+        return (self._folder / name).stat().st_size
+
+    def read(self, name: str) -> bytes:
+        return (self._folder / name).read_bytes()
+
+    def open(self, name: str) -> File:
+        if not self._folder.is_dir():
+            self._folder.mkdir(parents=True)
+            sync_folder(self._folder.parent)
+        return RealFile(self._folder / name)
+
+    def rename(self, old: str, new: str) -> None:
+        (self._folder / old).replace(self._folder / new)
+        sync_folder(self._folder)
+
+    def remove(self, name: str) -> None:
+        (self._folder / name).unlink(missing_ok=True)

@@ -1,0 +1,82 @@
+"""The bytes of a segment or a snapshot: a header, then checksummed blocks.
+
+    header: "LASALLE\\n", format (4 bytes), the number of records before this file (8)
+    block:  mark (4), length (4), the payload's CRC-32, seeded with the block's offset (4), payload
+
+Numbers are little-endian. A segment may end in zeros; a snapshot ends in an empty block.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import Final
+
+from lasalle_core.errors import UserError
+from lasalle_core.journal.interface import Damage
+
+FORMAT: Final = 1
+HEADER_SIZE: Final = 20
+
+_MAGIC: Final = b"LASALLE\n"
+_MARK: Final = b"\xc1\xf7\xfe\xc1"  # neither MessagePack nor UTF-8, so no member can write one
+_HEADER: Final = struct.Struct("<8sIQ")
+_BLOCK: Final = struct.Struct("<4sII")
+_BLOCK_SIZE: Final = 12
+_pack_block: Final = _BLOCK.pack
+
+
+def header(first: int) -> bytes:
+    return _HEADER.pack(_MAGIC, FORMAT, first)
+
+
+def block(payload: bytes, offset: int) -> bytes:
+    return _pack_block(_MARK, len(payload), zlib.crc32(payload, offset)) + payload
+
+
+class Blocks:
+    """Reads one file. Once its blocks have been read, `end` is where they stopped."""
+
+    def __init__(self, path: str, data: bytes, first: int) -> None:
+        self.path = path
+        self.end = 0
+        self._data = data
+        if len(data) < HEADER_SIZE or not data.startswith(_MAGIC):
+            raise self.damage("this is not the start of a journal's file")
+        _, version, number = _HEADER.unpack_from(data)
+        if version != FORMAT:
+            raise UserError(
+                f"{path} has format {version}, and this release reads format {FORMAT}: "
+                "it is damaged at byte 8, or comes from a later release"
+            )
+        if number != first:
+            raise self.damage(f"it starts at record {number}, unlike its name")
+        self.end = HEADER_SIZE
+
+    def payloads(self) -> Iterator[bytes]:
+        while (payload := self._at(self.end)) is not None:
+            self.end += _BLOCK_SIZE + len(payload)
+            yield payload
+
+    def leftover(self) -> int:
+        """How many bytes follow the last good block, up to the last that is not zero."""
+        return len(self._data[self.end :].rstrip(b"\0"))
+
+    def resumes(self) -> bool:
+        """Whether a good block lies beyond a bad one. If so, the bad one is not a torn tail."""
+        offset = self._data.find(_MARK, self.end + 1)
+        while offset >= 0 and self._at(offset) is None:
+            offset = self._data.find(_MARK, offset + 1)
+        return offset >= 0
+
+    def damage(self, cause: str) -> Damage:
+        return Damage(f"{self.path} is damaged at byte {self.end}: {cause}")
+
+    def _at(self, offset: int) -> bytes | None:
+        start = offset + _BLOCK_SIZE
+        if start > len(self._data):
+            return None
+        mark, length, checksum = _BLOCK.unpack_from(self._data, offset)
+        if mark != _MARK or start + length > len(self._data):
+            return None
+        payload = self._data[start : start + length]
+        return payload if zlib.crc32(payload, offset) == checksum else None

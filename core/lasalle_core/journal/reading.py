@@ -1,0 +1,96 @@
+"""Reads a folder of segments and snapshots, and changes nothing in it.
+
+Each file is named for the number of records before it, and a segment starts at every snapshot.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import Final
+
+from lasalle_core.journal.disk import Disk
+from lasalle_core.journal.framing import Blocks
+from lasalle_core.journal.interface import Contents, Damage
+
+SEGMENT: Final = "log"
+SNAPSHOT: Final = "snapshot"
+
+_NAME: Final = re.compile(r"([0-9]{12})\.(log|snapshot)")
+
+
+def file_name(first: int, kind: str) -> str:
+    return f"{first:012d}.{kind}"
+
+
+def numbers(disk: Disk, kind: str) -> list[int]:
+    matches = [_NAME.fullmatch(name) for name in disk.names()]
+    return sorted(int(found[1]) for found in matches if found and found[2] == kind)
+
+
+class Reader:
+    """Once the records have been read, the attributes say where the journal ends."""
+
+    def __init__(self, disk: Disk) -> None:
+        self.disk = disk
+        self.snapshots = numbers(disk, SNAPSHOT)
+        self.segments = numbers(disk, SEGMENT)
+        self.count = 0  # records, from the very first
+        self.end = 0  # in the last segment
+        self.torn = 0  # bytes of an unfinished record after that
+        self.snapshot_size = 0
+        self.records_size = 0
+
+    def latest(self) -> Contents:
+        return self.start_at(self.snapshots[-1] if self.snapshots else 0)
+
+    def earliest(self) -> Contents:
+        """All the history that is kept."""
+        if 0 in self.segments:
+            return self.start_at(0)
+        kept = [first for first in self.snapshots if first in self.segments]
+        return self.start_at(kept[0]) if kept else self.latest()
+
+    def start_at(self, first: int) -> Contents:
+        return Contents(self.disk.path(""), first, self._chunks(first), self._records(first))
+
+    def _blocks(self, first: int, kind: str) -> Blocks:
+        name = file_name(first, kind)
+        return Blocks(self.disk.path(name), self.disk.read(name), first)
+
+    def _chunks(self, first: int) -> Iterator[bytes]:
+        if first not in self.snapshots:
+            return
+        blocks = self._blocks(first, SNAPSHOT)
+        for payload in blocks.payloads():
+            if not payload:
+                self.snapshot_size = blocks.end
+                return
+            yield payload
+        advice = "remove it, and the journal is replayed from the snapshot before"
+        raise blocks.damage(f"the snapshot breaks off; {advice if first else 'restore it'}")
+
+    def _records(self, first: int) -> Iterator[bytes]:
+        self.count = first
+        segments = [start for start in self.segments if start >= first]
+        if not segments and self.snapshots:
+            raise self._missing()
+        for start in segments:
+            if start != self.count:
+                raise self._missing()
+            blocks = self._blocks(start, SEGMENT)
+            for payload in blocks.payloads():
+                self.count += 1
+                yield payload
+            self.end = blocks.end
+            self.records_size += blocks.end
+            self.torn = blocks.leftover()
+            if self.torn and (start != segments[-1] or blocks.resumes()):
+                raise blocks.damage(
+                    f"record {self.count + 1} fails its checksum, and later ones were written; "
+                    "restore the file from a copy, or start anew with --fresh"
+                )
+
+    def _missing(self) -> Damage:
+        return Damage(
+            f"{self.disk.path('')} is damaged after record {self.count}: the rest of its segment, "
+            f"or {file_name(self.count, SEGMENT)}, is missing"
+        )

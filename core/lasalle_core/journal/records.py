@@ -1,0 +1,56 @@
+"""What a record and a snapshot's chunk hold. These are stored formats, in MessagePack."""
+
+from typing import Any
+
+import msgspec
+
+from lasalle_core.listing import Listing
+from lasalle_core.messages.base import Message
+from lasalle_core.messages.inputs import Input
+
+
+class Open(Message):
+    """A book begins."""
+
+    book: str
+    listing: Listing
+
+
+class Skip(Message):
+    """These commands crashed the book's machine. Each is rejected when its turn comes."""
+
+    book: str
+    commands: list[tuple[str, int]]  # session, number
+
+
+Entry = Input | Open | Skip
+
+
+class Record(msgspec.Struct, array_like=True, gc=False):
+    """One batch."""
+
+    rules: int  # the version of the rules that applied it
+    time: int
+    entries: list[Entry]
+    digest: int  # of what they gave
+
+
+class Stamp(msgspec.Struct, array_like=True):
+    """The start of a record, which every release can read."""
+
+    rules: int
+
+
+class Book(Message):
+    """In a snapshot: the rows that follow are this book's."""
+
+    book: str
+    listing: Listing
+    time: int
+
+
+class Rows(Message):
+    rows: list[Any]
+
+
+Chunk = Book | Rows

@@ -1,0 +1,133 @@
+"""The books that a journal holds: restored from a snapshot, replayed, and saved again."""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Any, Final
+
+import msgspec
+
+from lasalle_core.errors import UserError
+from lasalle_core.journal import records
+from lasalle_core.journal.interface import Contents, Damage
+from lasalle_core.listing import Listing
+from lasalle_core.machine import Machine
+from lasalle_core.messages.inputs import Input
+from lasalle_core.sequencer import RULES_VERSION, Result, Sequencer
+
+Maker = Callable[[str, Listing, int], Machine]  # from the book's name, its listing and the time
+Witness = Callable[[int, Input, Sequencer, Result], None]  # sees each input, with its time
+
+_ROWS_IN_CHUNK: Final = 2_000
+_encode: Final = msgspec.msgpack.Encoder().encode
+_decode_record: Final = msgspec.msgpack.Decoder(records.Record).decode
+_decode_stamp: Final = msgspec.msgpack.Decoder(records.Stamp).decode
+_decode_chunk: Final = msgspec.msgpack.Decoder(records.Chunk).decode
+
+
+def fold(digest: int, sequencer: Sequencer) -> int:
+    """A record's digest, after one more input. Feed events are counted, not read."""
+    events = sequencer.next_market + sequencer.next_auctions
+    return (digest * 31 + sequencer.digest + events) & 0xFFFF_FFFF
+
+
+class Books:
+    """With `only`, every other book is passed over, and so digests cannot be checked."""
+
+    def __init__(self, make: Maker, only: str = "") -> None:
+        self.sequencers: dict[str, Sequencer] = {}
+        self.time = 0  # the latest stamp
+        self._make = make
+        self._only = only
+        self._next: records.Book | None = None
+
+    def recover(self, contents: Contents, witness: Witness | None = None) -> None:
+        self.load(contents.snapshot)
+        self.replay(contents, witness)
+
+    def open(self, book: str, listing: Listing, time: int) -> Sequencer:
+        sequencer = self.sequencers[book] = Sequencer(self._make(book, listing, time))
+        self.time = max(self.time, time)
+        return sequencer
+
+    def load(self, chunks: Iterator[bytes]) -> None:
+        rows = self._rows(chunks)
+        while True:
+            for _ in rows:  # what the book before left unread
+                pass
+            head = self._next
+            if head is None:
+                return
+            rows = self._rows(chunks)
+            if self._only in ("", head.book):
+                self.open(head.book, head.listing, head.time).load(rows)
+
+    def replay(self, contents: Contents, witness: Witness | None = None) -> None:
+        number = contents.first
+        for data in contents.records:
+            number += 1
+            record = _read(data, contents.where, number)
+            try:
+                digest = self._apply(record, witness)
+            except Exception as error:
+                where = f"{contents.where}: record {number}"
+                raise Damage(f"{where} cannot be replayed: {error!r}") from error
+            if digest != record.digest and not self._only:
+                raise Damage(
+                    f"{contents.where}: record {number} does not give the results that it first "
+                    "gave; open this market with the release that wrote it, and stop it cleanly"
+                )
+
+    def dump(self) -> Iterator[bytes]:
+        for book, sequencer in self.sequencers.items():
+            machine = sequencer.machine
+            yield _encode(records.Book(book, machine.listing, max(self.time, machine.now)))
+            rows = sequencer.dump()
+            while some := list(islice(rows, _ROWS_IN_CHUNK)):
+                yield _encode(records.Rows(some))
+
+    def _rows(self, chunks: Iterator[bytes]) -> Iterator[list[Any]]:
+        """Up to the next book."""
+        self._next = None
+        while (data := next(chunks, None)) is not None:
+            chunk = _decode_chunk(data)
+            if isinstance(chunk, records.Book):
+                self._next = chunk
+                return
+            yield from chunk.rows
+
+    def _apply(self, record: records.Record, witness: Witness | None) -> int:
+        time = self.time = record.time
+        digest = 0
+        for entry in record.entries:
+            if self._only and entry.book != self._only:
+                continue
+            if isinstance(entry, records.Open):
+                self.open(entry.book, entry.listing, time)
+            elif isinstance(entry, records.Skip):
+                self.sequencers[entry.book].skipped.update(entry.commands)
+            else:
+                sequencer = self.sequencers[entry.book]
+                sequencer.feeds_market = sequencer.feeds_auctions = witness is not None
+                result = sequencer.apply(entry, time)
+                digest = fold(digest, sequencer)
+                if witness is not None:
+                    witness(time, entry, sequencer, result)
+        return digest
+
+
+def _read(data: bytes, where: str, number: int) -> records.Record:
+    try:
+        record: records.Record = _decode_record(data)
+    except msgspec.ValidationError as error:
+        rules = _decode_stamp(data).rules
+        if rules == RULES_VERSION:
+            raise Damage(f"{where}: record {number} cannot be read: {error}") from None
+    else:
+        rules = record.rules
+    if rules != RULES_VERSION:
+        raise UserError(
+            f"{where}: record {number} was made under version {rules} of the rules, and this "
+            f"release has version {RULES_VERSION}; open this market with the release that wrote "
+            "it, and stop it cleanly"
+        )
+    return record

@@ -1,0 +1,45 @@
+"""`lasalle status`."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+
+from lasalle_core.status import DEFAULT_DATA, Status, read_status
+
+_STARTING = 30  # seconds to wait for a market that is on its way up
+
+
+def status(
+    data: Annotated[Path, typer.Option(metavar="DIR", help="The market's data folder.")] = Path(
+        DEFAULT_DATA
+    ),
+    as_json: Annotated[bool, typer.Option("--json", help="Print it for a program.")] = False,
+) -> None:
+    """Show a running market's addresses and processes."""
+    give_up = time.monotonic() + _STARTING
+    while not (found := read_status(data)).ready and time.monotonic() < give_up:
+        time.sleep(0.05)
+    print(msgspec.json.format(msgspec.json.encode(found)).decode() if as_json else _text(found))
+
+
+def _text(found: Status) -> str:
+    facts = {
+        "market": f"{'running' if found.ready else 'starting'} under launcher {found.pid}",
+        "code": "compiled" if found.compiled else "interpreted",
+        "orders": found.orders,
+        "feed": found.feed,
+        "fix": found.fix,
+        "page": found.page,
+        "prometheus": found.prometheus,
+    }
+    rows = [("process", "pid", "state", "restarts", "metrics", "classes")]
+    for each in found.processes:
+        state = "up" if each.up else "down"
+        numbers = (str(each.pid), state, str(each.restarts))
+        rows.append((each.name, *numbers, each.metrics or "-", " ".join(each.classes)))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return "\n".join([*(f"{name:<10} {fact}" for name, fact in facts.items() if fact), "", *table])

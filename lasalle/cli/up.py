@@ -1,0 +1,46 @@
+"""`lasalle up`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lasalle_core.status import DEFAULT_DATA
+
+
+def up(
+    config: Annotated[
+        Path | None,
+        typer.Argument(help="Classes and members, in TOML; `lasalle init` writes a file to edit."),
+    ] = None,
+    chain: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="List an option chain, quoted by the house. Repeatable."),
+    ] = None,
+    shards: Annotated[
+        int | None, typer.Option(metavar="N", help="How many processes share the classes.")
+    ] = None,
+    data: Annotated[
+        Path, typer.Option(metavar="DIR", help="The data folder. A market in it is resumed.")
+    ] = Path(DEFAULT_DATA),
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="Set the folder's market aside and start anew.")
+    ] = False,
+    port: Annotated[
+        int | None,
+        typer.Option(metavar="P", help="The first of five ports (7007); 0 picks free ones."),
+    ] = None,
+    demo: Annotated[
+        bool, typer.Option("--demo", help="Add simulated traders, and turn the auctions on.")
+    ] = False,
+    prometheus: Annotated[
+        bool, typer.Option("--prometheus", help="Start an installed Prometheus beside the market.")
+    ] = False,
+    duration: Annotated[
+        str | None, typer.Option("--for", metavar="TIME", help="Stop this long after `ready`: 30s.")
+    ] = None,
+) -> None:
+    """Start the exchange, and keep it running until Ctrl-C."""
+    from lasalle.cluster.running import Request, run
+
+    run(Request(config, chain or [], shards, data, fresh, port, demo, prometheus, duration))

@@ -1,0 +1,1 @@
+"""The router, the shards and CBSX together: as real processes, or in one thread."""

@@ -1,0 +1,78 @@
+"""Where each of the launcher's processes begins. It reads what to be from its standard input."""
+
+import importlib
+import os
+import signal
+import socket
+import sys
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from lasalle_core.errors import UserError
+from lasalle_core.messages.spec import Endpoint, Failed, HostSpec, Ready, RouterSpec
+from lasalle_core.meter import Meter, NoMeter
+from lasalle_core.post import Post
+from lasalle_core.tether import Tether
+
+
+class PostSpec(msgspec.Struct, kw_only=True, tag=True):
+    data: str
+    options: dict[str, Any]
+    host: str
+    port: int
+    loopback: bool
+    listener: int  # a descriptor, or -1
+
+
+class Charter(msgspec.Struct, kw_only=True):
+    role: str
+    name: str
+    target: str  # module:function
+    spec: RouterSpec | HostSpec | PostSpec
+    metrics: Endpoint | None
+    restarts: int = 0
+
+
+def main() -> None:
+    tether = Tether(socket.socket(fileno=int(sys.argv[2])))
+    try:
+        _run(msgspec.msgpack.decode(sys.stdin.buffer.read(), type=Charter), tether)
+    except UserError as error:
+        tether.send(Failed(str(error)))
+        _leave(2)
+
+
+def _run(charter: Charter, tether: Tether) -> None:
+    module, function = charter.target.split(":")
+    serve = getattr(importlib.import_module(module), function)
+    meter = _meter(charter)
+    spec = charter.spec
+    if not isinstance(spec, PostSpec):
+        serve(spec, meter, tether)
+        _leave(0)
+    elif tether.receive() is not None:
+        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(0))
+        listener = socket.socket(fileno=spec.listener) if spec.listener >= 0 else None
+        where = (spec.host, spec.port, spec.loopback, listener)
+        serve(Post(Path(spec.data), spec.options, *where, meter, lambda: tether.send(Ready())))
+
+
+def _meter(charter: Charter) -> Meter:
+    if charter.metrics is None:
+        return NoMeter()
+    from lasalle_monitoring.meter import serve
+
+    listener = socket.socket(fileno=charter.metrics.listener)
+    return serve(listener, charter.role, charter.name, charter.restarts)
+
+
+def _leave(status: int) -> None:
+    """Without freeing a million orders one by one."""
+    sys.stdout.flush()
+    os._exit(status)
+
+
+if __name__ == "__main__":
+    main()

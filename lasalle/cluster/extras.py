@@ -1,0 +1,53 @@
+"""The processes that `lasalle up` starts beside the market."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from lasalle.cluster.configuration import read_host, read_port, table_of
+from lasalle.cluster.options import LOOPBACK, Extra, Options
+from lasalle.cluster.ports import is_loopback
+from lasalle.config import Plan, document
+
+_LAUNCHERS = ("enabled", "host", "port")  # the keys of a table that its process never sees
+
+
+def servers(plan: Plan, options: Options, prometheus: bool = False) -> list[Extra]:
+    """Their ports follow those of orders and the feed. Each one's table is checked here, so that
+    a mistake is found before the market starts."""
+    extras = []
+    if page := _server(plan, options, "page", "lasalle_monitoring.page.process:serve", 3):
+        from lasalle_monitoring.page.options import read_options as read_page
+
+        with table_of(plan, "page").blame(None):
+            read_page(page.options, is_loopback(page.host))
+        extras.append(page)
+    if prometheus:
+        from lasalle_monitoring.prometheus.process import installed
+
+        installed()
+        target = "lasalle_monitoring.prometheus.process:serve"
+        port = options.port and options.port + 4
+        extras.append(Extra(role="prometheus", target=target, port=port, binds=True))
+    return extras
+
+
+def demo(config: Path | None, chains: Sequence[Path]) -> Extra:
+    files = {
+        "config": str(config.absolute()) if config else None,
+        "chains": [str(chain.absolute()) for chain in chains],
+    }
+    return Extra(role="demo", target="lasalle.demo:serve", options=files)
+
+
+def _server(plan: Plan, options: Options, role: str, target: str, offset: int) -> Extra | None:
+    table = table_of(plan, role)
+    if table.get("enabled", document.flag) is False:
+        return None
+    port = table.get("port", read_port) if options.port else 0
+    return Extra(
+        role=role,
+        target=target,
+        options={key: value for key, value in table.values.items() if key not in _LAUNCHERS},
+        host=table.get("host", read_host) or LOOPBACK,
+        port=options.port + offset if port is None else port,
+    )

@@ -1,0 +1,369 @@
+"""A whole cluster in one thread: the real router, hosts and journals, on a simulated clock."""
+
+import heapq
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from lasalle.cluster.machines import make_machine
+from lasalle.cluster.network import Network
+from lasalle.cluster.placement import Placement, spread
+from lasalle.cluster.stepping import Cluster
+from lasalle_core.errors import UserError
+from lasalle_core.hosting.host import PULSE, Host
+from lasalle_core.hosting.scribe import Scribe
+from lasalle_core.hosting.steps import act
+from lasalle_core.journal.files import FileJournal
+from lasalle_core.journal.interface import Journal
+from lasalle_core.journal.memory import MemoryDisk
+from lasalle_core.journal.replay import Maker
+from lasalle_core.listing import Listing
+from lasalle_core.messages.internal import CBSX, ROUTER
+from lasalle_core.messages.spec import Action
+from lasalle_core.messages.tape import TapeEntry
+from lasalle_core.meter import Meter, NoMeter
+from lasalle_core.sequencer import Sequencer
+from lasalle_core.times import NEVER
+from lasalle_router.gate import Gate
+from lasalle_router.routing import Router
+
+START = 1_193_319_000_000_000_000  # 2007-10-25 08:30 Central
+
+Event = tuple[Callable[..., None], tuple[Any, ...]]
+
+
+class Port:
+    """A session's two sockets."""
+
+    def __init__(
+        self,
+        cluster: "LocalCluster",
+        session: str,
+        on_frame: Callable[[bytes], None],
+        on_feed: Callable[[bytes], None] | None,
+        latency: int,
+    ) -> None:
+        self.session = session
+        self.route = session.encode()
+        self.latency = latency  # each way
+        self.on_frame = on_frame
+        self.on_feed = on_feed
+        self.topics: dict[bytes, None] = {}  # that have reached the router
+        self._cluster = cluster
+
+    def send(self, frame: bytes) -> None:
+        self._cluster.from_port(self, frame)
+
+    def subscribe(self, topic: bytes, on: bool = True) -> None:
+        self._cluster.subscribe(self, topic, on)
+
+    def close(self) -> None:
+        self._cluster.disconnect(self)
+
+
+class LocalCluster(Cluster):
+    """With `heartbeats`, links repeat and fall silent, sessions time out and snapshots are taken,
+    all on the simulated clock.
+
+    `journal` may be a function that opens the named process's journal at each start; an OSError
+    from a journal kills its process. A fault in a machine is raised, unless there is a `warn`.
+    """
+
+    def __init__(
+        self,
+        listings: Sequence[Listing],
+        *,
+        shards: int | None = None,
+        start: int = START,
+        journal: bool | Callable[[str], Journal] = True,
+        tape: bool = False,
+        on_tape: Callable[[int, str, list[TapeEntry]], None] | None = None,
+        heartbeats: bool = False,
+        network: Network | None = None,
+        make: Maker = make_machine,
+        meter: Meter | None = None,
+        warn: Callable[[str], None] | None = None,
+    ) -> None:
+        self.now = start
+        self.placement = Placement(listings, spread(listings, shards or len(listings)))
+        self.disks = {name: MemoryDisk(name) for name in self.placement.books}
+        self.network = network
+        self.router: Router | None = None
+        self.hosts: dict[str, Host] = {}  # the live ones
+        self._journal = journal
+        self._tape = tape or on_tape is not None
+        self._on_tape = on_tape
+        self._heartbeats = heartbeats
+        self._make = make
+        self._meter = meter
+        self._warn = warn
+        self._ports: dict[bytes, Port] = {}
+        self._subscribers: dict[bytes, list[Port]] = {}  # by full topic, found when first needed
+        self._routes = {name: f"#{name}".encode() for name in self.placement.books}
+        self._names = {route: name for name, route in self._routes.items()}
+        self._ready: deque[Event] = deque()
+        self._later: list[tuple[int, int, Event]] = []
+        self._serial = 0
+        self._start_router()
+        for name in self.placement.books:
+            self._start_host(name)
+        self._rejoin(list(self.hosts))
+        if heartbeats:
+            self.call_at(start + PULSE, self._pulse)
+
+    def connect(
+        self,
+        session: str,
+        on_frame: Callable[[bytes], None],
+        on_feed: Callable[[bytes], None] | None = None,
+        latency: int = 0,
+    ) -> Port:
+        """A later connection under the same name takes over."""
+        if session.encode() in self._ports:
+            self.disconnect(self._ports[session.encode()])
+        port = self._ports[session.encode()] = Port(self, session, on_frame, on_feed, latency)
+        return port
+
+    def sequencer(self, book: str) -> Sequencer:
+        return self.hosts[self.placement.host_of[book]].seats[book].sequencer
+
+    # Time. Any of these may be called from a callback.
+
+    def call_at(self, time: int, call: Callable[[], None]) -> None:
+        self._schedule(time, (call, ()))
+
+    def step(self, until: int = NEVER) -> bool:
+        """Do the next thing, moving the clock to it. False if there is none by `until`."""
+        if self._deliver():
+            return True
+        time = self._later[0][0] if self._later else NEVER
+        due = NEVER if self.router is None else self.router.disturbances.deadline
+        for host in self.hosts.values():
+            due = min(due, host.deadline)
+        if min(time, due) > max(until, self.now) or time == due == NEVER:
+            return False
+        self.now = max(self.now, min(time, due))
+        if time <= due:
+            return self._deliver()
+        if self.router is not None and self.router.disturbances.deadline <= self.now:
+            self.router.begin(self.now)
+            self.router.flush()
+        else:
+            self._tick()
+        return True
+
+    def run_until(self, time: int, stop: Callable[[], bool] | None = None) -> bool:
+        """True if `stop` ended it early."""
+        while stop is None or not stop():
+            if not self.step(time):
+                if time != NEVER:
+                    self.now = max(self.now, time)
+                return False
+        return True
+
+    def advance(self, duration: int) -> None:
+        self.run_until(self.now + duration)
+
+    # Processes.
+
+    def alive(self, name: str) -> bool:
+        name = self._process(name)
+        return self.router is not None if name == ROUTER else name in self.hosts
+
+    def kill(self, name: str) -> None:
+        name = self._process(name)
+        if name == ROUTER:
+            self.router = None
+        else:
+            self.hosts.pop(name, None)
+
+    def restart(self, name: str) -> None:
+        name = self._process(name)
+        if name != ROUTER and not self._journal:
+            raise UserError(f"{name} has no journal to restart from")
+        self.kill(name)
+        if name == ROUTER:
+            self._start_router()
+        else:
+            self._start_host(name)
+        if not self._heartbeats:
+            self._rejoin([name])
+        elif name in self.hosts:
+            self._order([name], "resume")
+
+    def take_tape(self) -> dict[str, list[TapeEntry]]:
+        hosts = [self.hosts[name] for name in self.placement.books if name in self.hosts]
+        return {book: tape for host in hosts for book, tape in host.take_tape().items()}
+
+    def close(self) -> None:
+        self.router = None
+        self.hosts.clear()
+        self._ready.clear()
+        self._later.clear()
+
+    def _start_router(self) -> None:
+        gate = Gate(None, None, None)
+        self.router = Router(self, gate, self.placement.roots(), "simulated", "")
+        for name in self.hosts:
+            self._carry(name, ROUTER, 0, self._at_router, self._routes[name], b"")
+        for port in self._ports.values():
+            for topic in port.topics:
+                self._carry_reliably(port, self._at_feed, port, topic, True)
+            port.send(b"")
+
+    def _start_host(self, name: str) -> None:
+        if callable(self._journal):
+            journal: Journal | None = self._journal(name)
+        else:
+            journal = FileJournal(self.disks[name]) if self._journal else None
+        scribe = Scribe(self._make, journal, self._warn)
+        try:
+            scribe.recover()
+        except OSError:
+            return
+        host = self.hosts[name] = Host(scribe, self._meter or NoMeter(), self._heartbeats)
+        host.start(self.placement.books[name], self.placement.peers(name), self.now, self._tape)
+        self._carry(name, ROUTER, 0, self._at_router, self._routes[name], b"")
+        for peer in self.placement.shards if name == CBSX else [CBSX]:
+            self._carry(name, peer, 0, self._at_host, peer, name, b"")
+            self._carry(peer, name, 0, self._at_host, name, peer, b"")
+        self._commit(name, host)
+
+    def _pulse(self) -> None:
+        self.call_at(self.now + PULSE, self._pulse)
+        for name, host in list(self.hosts.items()):
+            host.begin(self.now)
+            host.pulse()
+            self._commit(name, host, upkeep=True)
+
+    def _quiet(self) -> None:
+        while self._deliver():
+            pass
+
+    def _order(self, hosts: list[str], action: Action) -> None:
+        for name in hosts:
+            host = self.hosts[name]
+            host.begin(self.now)
+            act(host, action)
+            self._commit(name, host)
+
+    def _deadlines(self) -> dict[str, int]:
+        return {name: host.deadline for name, host in self.hosts.items()}
+
+    def _commit(self, name: str, host: Host, upkeep: bool = False) -> None:
+        try:
+            written = host.scribe.write(host.now)
+            for peer, frame in host.commit():
+                if peer == ROUTER:
+                    self._carry(name, peer, 0, self._at_router, self._routes[name], frame)
+                elif peer in self.hosts:
+                    self._carry(name, peer, 0, self._at_host, peer, name, frame)
+            host.measure(0, 0, written, self.now)
+            if upkeep:
+                host.upkeep()
+        except OSError:
+            self.kill(name)
+            return
+        if self._on_tape is not None:
+            for book, tape in host.take_tape().items():
+                self._on_tape(self.now, book, tape)
+
+    # The router's sockets.
+
+    def send(self, route: bytes, frame: bytes) -> str:
+        port = self._ports.get(route)
+        if port is not None:
+            self._carry(ROUTER, port.session, port.latency, self._at_port, port, frame)
+        elif (name := self._names.get(route, "")) in self.hosts:
+            self._carry(ROUTER, name, 0, self._at_host, name, ROUTER, frame)
+        else:
+            return "gone"
+        return ""
+
+    def publish(self, topic: bytes, frame: bytes) -> None:
+        if topic not in self._subscribers:
+            ports = self._ports.values()
+            self._subscribers[topic] = [p for p in ports if topic.startswith(tuple(p.topics))]
+        for port in self._subscribers[topic]:
+            if port.on_feed is not None:
+                self._carry(ROUTER, port.session, port.latency, port.on_feed, frame)
+
+    # A port's sockets.
+
+    def from_port(self, port: Port, frame: bytes) -> None:
+        if self.router is not None and self._ports.get(port.route) is port:
+            self._carry(port.session, ROUTER, port.latency, self._at_router, port.route, frame)
+
+    def subscribe(self, port: Port, topic: bytes, on: bool) -> None:
+        self._carry_reliably(port, self._at_feed, port, topic, on)
+
+    def disconnect(self, port: Port) -> None:
+        if self._ports.get(port.route) is port:
+            del self._ports[port.route]
+            for topic in list(port.topics):
+                self._at_feed(port, topic, False)
+
+    # The network.
+
+    def _carry(
+        self, source: str, target: str, latency: int, arrive: Callable[..., None], *what: Any
+    ) -> None:
+        """The frame is the last of `what`."""
+        if self.network is None and not latency:
+            self._ready.append((arrive, what))
+            return
+        for delay in self.network.delays(source, target, what[-1]) if self.network else (0,):
+            if latency + delay:
+                self._schedule(self.now + latency + delay, (arrive, what))
+            else:
+                self._ready.append((arrive, what))
+
+    def _carry_reliably(self, port: Port, arrive: Callable[..., None], *what: Any) -> None:
+        """ZeroMQ repeats a subscription on each new connection, so none is ever lost."""
+        if port.latency:
+            self._schedule(self.now + port.latency, (arrive, what))
+        else:
+            self._ready.append((arrive, what))
+
+    def _schedule(self, time: int, event: Event) -> None:
+        self._serial += 1
+        heapq.heappush(self._later, (time, self._serial, event))
+
+    def _deliver(self) -> bool:
+        if self._ready:
+            call, arguments = self._ready.popleft()
+        elif self._later and self._later[0][0] <= self.now:
+            call, arguments = heapq.heappop(self._later)[2]
+        else:
+            return False
+        call(*arguments)
+        return True
+
+    def _at_router(self, route: bytes, frame: bytes) -> None:
+        router = self.router
+        if router is not None:
+            router.begin(self.now)
+            router.receive(route, frame)
+            router.flush()
+
+    def _at_host(self, name: str, sender: str, frame: bytes) -> None:
+        host = self.hosts.get(name)
+        if host is not None:
+            host.begin(self.now)
+            host.receive(sender, frame)
+            self._commit(name, host)
+
+    def _at_port(self, port: Port, frame: bytes) -> None:
+        if self._ports.get(port.route) is port:
+            port.on_frame(frame)
+
+    def _at_feed(self, port: Port, topic: bytes, on: bool) -> None:
+        if on:
+            port.topics[topic] = None
+        else:
+            port.topics.pop(topic, None)
+        self._subscribers.clear()
+        last = not any(topic in other.topics for other in self._ports.values())
+        if self.router is not None and (on or last):
+            self.router.subscribe(topic, on)
+            self.router.flush()

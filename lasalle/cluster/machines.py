@@ -1,0 +1,11 @@
+"""Makes either kind of machine, for whatever holds both."""
+
+from lasalle_cbsx.machine import StockMachine
+from lasalle_core.listing import Listing
+from lasalle_core.machine import Machine
+from lasalle_core.symbols import is_stock_book
+from lasalle_shards.machine import ClassMachine
+
+
+def make_machine(book: str, listing: Listing, now: int) -> Machine:
+    return StockMachine(listing, now) if is_stock_book(book) else ClassMachine(listing, now)

@@ -1,0 +1,75 @@
+"""The cluster's listening sockets.
+
+The launcher holds them and its processes inherit them. So a port in use is found before anything
+starts, and nobody can take a port while its process is being restarted.
+"""
+
+import errno
+import ipaddress
+import os
+import shutil
+import socket
+import tempfile
+
+from lasalle_core.errors import UserError
+from lasalle_core.messages.spec import Endpoint
+
+_BACKLOG = 1_024
+_LONGEST_FOLDER = 70  # a socket's whole path has at most 103 bytes on macOS, and 107 on Linux
+
+
+class Ports:
+    def __init__(self) -> None:
+        short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_FOLDER
+        # Only its owner can enter it, and so only our processes reach each other's sockets.
+        self.folder = tempfile.mkdtemp(prefix="lasalle-", dir=None if short else "/tmp")
+        self._sockets: list[socket.socket] = []
+
+    def listen(self, host: str, port: int, purpose: str) -> socket.socket:
+        if port > 65_535:
+            raise UserError(f"{purpose} would have port {port}, past the last; use a lower --port")
+        try:
+            listener = socket.create_server((resolve(host), port), backlog=_BACKLOG)
+        except OSError as error:
+            if error.errno == errno.EADDRINUSE:
+                advice = "stop what uses it, or give another --port (0 picks free ones)"
+                raise UserError(f"port {port}, for {purpose}, is in use; {advice}") from None
+            cause = os.strerror(error.errno or 0)
+            raise UserError(f"cannot listen at {host}:{port} for {purpose}: {cause}") from None
+        self._sockets.append(listener)
+        return listener
+
+    def tcp(self, host: str, port: int, purpose: str) -> Endpoint:
+        listener = self.listen(host, port, purpose)
+        listener.setblocking(False)
+        return Endpoint("tcp://{}:{}".format(*listener.getsockname()), listener.fileno())
+
+    def ipc(self, name: str) -> Endpoint:
+        path = os.path.join(self.folder, name)
+        listener = socket.socket(socket.AF_UNIX)
+        self._sockets.append(listener)
+        listener.bind(path)
+        listener.listen(_BACKLOG)
+        listener.setblocking(False)
+        return Endpoint(f"ipc://{path}", listener.fileno())
+
+    def close(self) -> None:
+        for listener in self._sockets:
+            listener.close()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def resolve(host: str) -> str:
+    try:
+        return "0.0.0.0" if host == "*" else socket.gethostbyname(host)
+    except (OSError, ValueError):
+        raise UserError(f"host {host!r} is not an IPv4 address, nor a name for one") from None
+
+
+def is_loopback(host: str) -> bool:
+    return ipaddress.ip_address(resolve(host)).is_loopback
+
+
+def reachable(address: str) -> str:
+    """An address on every interface, as this machine would write it."""
+    return address.replace("0.0.0.0:", "127.0.0.1:") if "//0.0.0.0:" in f"//{address}" else address

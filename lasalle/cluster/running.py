@@ -1,0 +1,142 @@
+"""What `lasalle up` does: plan the market, launch it, say where it is, and wait for the end."""
+
+import dataclasses
+import signal
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+
+from lasalle.cluster import extras, folder
+from lasalle.cluster.configuration import read_options
+from lasalle.cluster.launcher import Launcher
+from lasalle.cluster.options import MAX_SHARDS, Extra, Options
+from lasalle.config import HOUSE, Plan, load_plan
+from lasalle_core.errors import UserError
+from lasalle_core.listing import Listing
+from lasalle_core.times import SECOND, parse_duration
+
+_STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+class Request(NamedTuple):
+    config: Path | None
+    chains: list[Path]
+    shards: int | None
+    data: Path
+    fresh: bool
+    port: int | None
+    demo: bool
+    prometheus: bool
+    duration: str | None
+
+
+class _Stop(BaseException):
+    pass
+
+
+def run(request: Request) -> None:
+    duration = _check(request)
+    for number in _STOPS:
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+            signal.signal(number, _stop)
+    with suppress(_Stop), _launch(request) as launcher:
+        _announce(launcher, request.data)
+        while duration is None:
+            signal.pause()
+        time.sleep(duration / SECOND)
+        _ignore_stops()
+
+
+def _check(request: Request) -> int | None:
+    if request.shards is not None and not 1 <= request.shards <= MAX_SHARDS:
+        raise UserError(f"--shards {request.shards} is not from 1 to {MAX_SHARDS}")
+    if request.port is not None and not 0 <= request.port <= 65_535:
+        raise UserError(f"--port {request.port} is not from 0 to 65535")
+    try:
+        return None if request.duration is None else parse_duration(request.duration)
+    except UserError as error:
+        raise UserError(f"--for: {error}") from None
+
+
+def _launch(request: Request) -> Launcher:
+    plan = load_plan(request.config, request.chains, request.demo)
+    options = read_options(plan, request.port, request.shards, request.fresh)
+    others = extras.servers(plan, options, request.prometheus)
+    if request.demo:
+        others.append(extras.demo(request.config, request.chains))
+    resumed = folder.holds_market(request.data) and not request.fresh
+    names_classes = request.chains or (plan.source is not None and "class" in plan.source)
+    listings = plan.listings if names_classes or not resumed else []
+    launcher = Launcher(listings, request.data, _admit(options, others), plan.house_quotes, others)
+    try:
+        _explain(launcher, plan, request.data, resumed, bool(request.config or listings))
+    except BaseException:
+        launcher.close()
+        raise
+    return launcher
+
+
+def _admit(options: Options, others: list[Extra]) -> Options:
+    """A market that is closed to strangers still lets in the firms of its own processes."""
+    if options.members is None:
+        return options
+    firms = [HOUSE, *(str(e.options.get("firm", "WEB")) for e in others if e.role == "page")]
+    firms += ["SIM-*" for extra in others if extra.role == "demo"]
+    return dataclasses.replace(options, members=(*options.members, *firms))
+
+
+def _explain(launcher: Launcher, plan: Plan, data: Path, resumed: bool, specific: bool) -> None:
+    notes = list(plan.notes)
+    if launcher.aside is not None:
+        notes.append(f"the earlier market is set aside in {launcher.aside}")
+    if resumed:
+        stored = {listing.name: listing for listing in launcher.manifest.listings}
+        notes.append(f"resumed the market in {data}")
+        changed = [new.name for new in plan.listings if _differs(stored.get(new.name), new)]
+        if changed and (specific or launcher.runs("demo")):
+            notes.append(
+                f"{', '.join(changed)} kept the series, settings and members of its first start, "
+                "which differ from those given now; --fresh starts anew with these"
+            )
+    for note in notes:
+        print(f"lasalle: {note}", file=sys.stderr)
+
+
+def _differs(stored: Listing | None, given: Listing) -> bool:
+    return stored is not None and msgspec.to_builtins(stored) != msgspec.to_builtins(given)
+
+
+def _announce(launcher: Launcher, data: Path) -> None:
+    status, placement = launcher.status, launcher.placement
+    names = [listing.name for listing in launcher.manifest.listings]
+    classes = ", ".join(names) if len(names) <= 8 else f"{len(names):,} classes"
+    series = sum(len(listing.series) for listing in launcher.manifest.listings)
+    shards = f"{len(placement.shards)} shard{'s' * (len(placement.shards) != 1)}"
+    places = {
+        "page": status.page,
+        "orders": status.orders,
+        "feed": status.feed,
+        "fix": status.fix,
+        "prometheus": status.prometheus,
+        "data": data,
+    }
+    lines = [f"ready: {classes} ({series:,} series) on {shards}; Ctrl-C stops it"]
+    lines += [f"  {name:<10} {place}" for name, place in places.items() if place]
+    with suppress(BrokenPipeError):
+        sys.stdout.write("\n".join(lines) + "\n")
+        sys.stdout.flush()
+
+
+def _stop(number: int, frame: object) -> None:
+    _ignore_stops()
+    raise _Stop
+
+
+def _ignore_stops() -> None:
+    """A second Ctrl-C must not cut the last snapshots short."""
+    for number in _STOPS:
+        signal.signal(number, lambda number, frame: None)

@@ -1,0 +1,100 @@
+"""Drives a cluster whose clock stands still, in an order that leaves nothing to chance.
+
+Between steps nothing is in flight. In a step only one end of each link acts unprompted, and a link
+keeps its order, so a class and its stock see the same inputs however processes are scheduled.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Self
+
+from lasalle.cluster.placement import Placement
+from lasalle_core.errors import UserError
+from lasalle_core.messages.internal import CBSX, ROUTER
+from lasalle_core.messages.spec import Action
+from lasalle_core.messages.tape import TapeEntry
+
+
+class Cluster(ABC):
+    """A process goes by `router`, `cbsx`, its own name such as `shard-0`, or a class it holds."""
+
+    placement: Placement
+    now: int
+
+    @abstractmethod
+    def alive(self, name: str) -> bool: ...
+
+    @abstractmethod
+    def kill(self, name: str) -> None:
+        """Without warning."""
+
+    @abstractmethod
+    def restart(self, name: str) -> None:
+        """From its journal. One that is still running is killed first."""
+
+    @abstractmethod
+    def advance(self, duration: int) -> None:
+        """Move the clock from deadline to deadline. A timer due at the last instant fires."""
+
+    @abstractmethod
+    def take_tape(self) -> dict[str, list[TapeEntry]]:
+        """What each live book has done since the last call."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def settle(self) -> None:
+        """Wait until no message between live processes is outstanding, and nothing is due."""
+        self._quiet()
+        while self._tick():
+            self._quiet()
+
+    def silence(self) -> None:
+        """Tell the classes that CBSX's heartbeats have stopped, since none run on this clock."""
+        self._order([shard for shard in self.placement.shards if self.alive(shard)], "silence")
+        self.settle()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @abstractmethod
+    def _quiet(self) -> None:
+        """Let every message arrive."""
+
+    @abstractmethod
+    def _order(self, hosts: list[str], action: Action) -> None: ...
+
+    @abstractmethod
+    def _deadlines(self) -> dict[str, int]:
+        """Of each live shard, and of CBSX if it is live."""
+
+    def _process(self, name: str) -> str:
+        if name == ROUTER or name in self.placement.books:
+            return name
+        if name not in self.placement.host_of:
+            raise UserError(f"there is no process or class {name!r} in this market")
+        return self.placement.host_of[name]
+
+    def _tick(self) -> bool:
+        due = [host for host, deadline in self._deadlines().items() if deadline <= self.now]
+        if due:
+            self._order([CBSX] if CBSX in due else due, "tick")
+        return bool(due)
+
+    def _rejoin(self, restarted: list[str]) -> None:
+        """Do once what heartbeats would keep doing."""
+        self._quiet()
+        live = self._deadlines()
+        steps: list[tuple[list[str], Action]] = [
+            ([host for host in restarted if host == CBSX], "resume"),
+            ([host for host in restarted if host != CBSX], "resume"),
+            ([CBSX], "repeat"),
+            (self.placement.shards, "repeat"),
+        ]
+        for hosts, action in steps:
+            if acting := [host for host in hosts if host in live]:
+                self._order(acting, action)
+                self._quiet()
+        self.settle()

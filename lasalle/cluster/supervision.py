@@ -1,0 +1,198 @@
+"""Keeps one process running: restarts it when it dies or hangs, and never lets it outlive us."""
+
+import queue
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+import msgspec
+
+from lasalle.cluster.child import Charter
+from lasalle_core.errors import UserError
+from lasalle_core.messages.spec import Failed, Go, HostSpec, Ready, Standing, Word
+from lasalle_core.tether import Tether
+
+_START_WITHIN = 600.0  # seconds, for the longest replay
+_STEADY_AFTER = 2.0  # a process that served this long is restarted at once
+_LONGEST_PAUSE = 5.0
+
+
+class Keeper:
+    """Leads the process group that all the others join. When our end of its pipe closes, however
+    we came to an end, it removes the sockets' folder and kills the whole group."""
+
+    def __init__(self, folder: str) -> None:
+        script = "trap '' HUP INT TERM; read -r _; rm -rf -- \"$1\"; kill -s KILL 0"
+        self._shell = subprocess.Popen(
+            ["/bin/sh", "-c", script, "lasalle-keeper", folder],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            process_group=0,
+        )
+        self.group = self._shell.pid
+
+    def close(self) -> None:
+        self._shell.communicate()
+
+
+class Worker:
+    """`changed` is called, from the worker's thread, when `up` or `pid` has changed.
+
+    A process that is silent for `hang_after` seconds is killed. Without `restart`, one that has
+    ended stays so until `start` is called again.
+    """
+
+    def __init__(
+        self,
+        charter: Charter,
+        descriptors: list[int],
+        group: int,
+        changed: Callable[[], None],
+        restart: bool,
+        hang_after: float | None,
+    ) -> None:
+        self.charter = charter
+        self.pid = 0
+        self.up = False
+        self._descriptors = descriptors
+        self._group = group
+        self._changed = changed
+        self._restart = restart
+        self._hang_after = hang_after
+        self._lock = threading.Lock()  # over starting a process, and deciding not to
+        self._ending = threading.Event()
+        self._outcome = threading.Event()  # it is ready, or it has failed to start
+        self._failure = ""
+        self._go = False
+        self._process: subprocess.Popen[bytes] | None = None
+        self._tether: Tether | None = None
+        self._thread: threading.Thread | None = None
+        self._standings: queue.SimpleQueue[Standing | None] = queue.SimpleQueue()
+
+    def start(self) -> None:
+        self._ending.clear()
+        self._outcome.clear()
+        self._standings = queue.SimpleQueue()
+        self._spawn()
+        self._thread = threading.Thread(target=self._supervise, daemon=True)
+        self._thread.start()
+
+    def go(self) -> None:
+        """Let a process that serves beside the market begin."""
+        self._go = True
+        self.tell(Go())
+
+    def wait_until_ready(self) -> None:
+        self._outcome.wait()
+        if self._failure:
+            raise UserError(self._failure)
+
+    def tell(self, word: Word) -> None:
+        if self._tether is not None:
+            self._tether.send(word)
+
+    def standing(self) -> Standing:
+        """The answer to a step."""
+        with suppress(queue.Empty):
+            if (standing := self._standings.get(timeout=_START_WITHIN)) is not None:
+                return standing
+        raise RuntimeError(f"{self.charter.name} has died, or does not answer")
+
+    def end(self, number: signal.Signals) -> None:
+        """Send a signal, after which it is not restarted."""
+        with self._lock:
+            self._ending.set()
+            if self._process is not None:
+                self._process.send_signal(number)
+                self._process.send_signal(signal.SIGCONT)
+
+    def join(self, patience: float) -> None:
+        if self._thread is not None:
+            self._thread.join(patience)
+            self.end(signal.SIGKILL)
+            self._thread.join()
+
+    def _spawn(self) -> None:
+        charter = self.charter
+        if self.pid:
+            charter.restarts += 1
+            if isinstance(charter.spec, HostSpec):
+                charter.spec.restarted = True
+        ours, theirs = socket.socketpair()
+        with theirs, tempfile.TemporaryFile() as stdin:
+            stdin.write(msgspec.msgpack.encode(charter))
+            stdin.seek(0)
+            # -P: a user's own random.py in the working directory must not shadow Python's.
+            program = [sys.executable, "-P", "-m", "lasalle.cluster.child"]
+            self._process = subprocess.Popen(
+                [*program, charter.name, str(theirs.fileno())],
+                stdin=stdin,
+                pass_fds=[theirs.fileno(), *self._descriptors],
+                process_group=self._group,
+            )
+        self.pid = self._process.pid
+        self._tether = Tether(ours)
+        if self._go:
+            self._tether.send(Go())
+
+    def _supervise(self) -> None:
+        pause = 0.0
+        while True:
+            cause, served = self._watch()
+            if not self._outcome.is_set():
+                self._failure = cause
+                self._outcome.set()
+                return
+            pause = 0.0 if served >= _STEADY_AFTER else min(2 * pause + 0.05, _LONGEST_PAUSE)
+            while self._restart and not self._ending.is_set():
+                print(f"lasalle: {cause}; starting it again", file=sys.stderr, flush=True)
+                self._ending.wait(pause)
+                try:
+                    with self._lock:
+                        if not self._ending.is_set():
+                            self._spawn()
+                            break
+                except OSError as error:
+                    cause = f"{self.charter.name} cannot be started: {error.strerror}"
+                    pause = _LONGEST_PAUSE
+            else:
+                return
+            self._changed()
+
+    def _watch(self) -> tuple[str, float]:
+        """Until the process ends. Returns why it did, and for how many seconds it served."""
+        tether, process, name = self._tether, self._process, self.charter.name
+        assert tether is not None and process is not None
+        cause, ready_at = "", 0.0
+        tether.line.settimeout(_START_WITHIN)
+        try:
+            while (word := tether.receive()) is not None:
+                if isinstance(word, Ready):
+                    tether.line.settimeout(self._hang_after)
+                    ready_at, self.up, self._failure = time.monotonic(), True, ""
+                    self._changed()
+                    self._outcome.set()
+                elif isinstance(word, Standing):
+                    self._standings.put(word)
+                elif isinstance(word, Failed):
+                    cause = word.reason
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(5)
+        except TimeoutError:
+            cause = f"{name} has hung"
+        process.kill()
+        status = process.wait()
+        tether.line.close()
+        self.up = False
+        self._standings.put(None)
+        self._changed()
+        if cause and self._ending.is_set() and ready_at:
+            print(f"lasalle: {cause}", file=sys.stderr, flush=True)
+        ending = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
+        return cause or f"{name} {ending}", time.monotonic() - ready_at if ready_at else 0.0

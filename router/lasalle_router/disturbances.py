@@ -1,0 +1,77 @@
+"""The trouble that the operator has ordered for some sessions, to test their owners' software."""
+
+from collections import deque
+from typing import NamedTuple
+
+from lasalle_core.limits import MAX_DELAYED
+from lasalle_core.symbols import firm_of
+from lasalle_core.times import NEVER
+
+
+class Held(NamedTuple):
+    due: int
+    session: str
+    book: str  # where it is going; "" for a frame to the session
+    frame: bytes
+
+
+class Disturbances:
+    """Everything is kept by target: a session's name, or a firm's."""
+
+    def __init__(self) -> None:
+        self.any = False
+        self.deadline = NEVER
+        self.lost = 0
+        self._dropped_until: dict[str, int] = {}
+        self._delays: dict[str, int] = {}
+        self._held: dict[str, deque[Held]] = {}
+        self._holding = 0
+
+    def drop(self, target: str, until: int) -> None:
+        self._dropped_until[target] = until
+        self._review()
+
+    def delay(self, target: str, duration: int, now: int) -> None:
+        """Ending a delay frees at once what it holds."""
+        if duration:
+            self._delays[target] = duration
+        elif self._delays.pop(target, None) is not None and target in self._held:
+            self._held[target] = deque(held._replace(due=now) for held in self._held[target])
+        self._review()
+
+    def takes(self, session: str, book: str, frame: bytes, now: int) -> bool:
+        """Whether the frame is lost or held back."""
+        if self.drops(session, now):
+            self.lost += 1
+            return True
+        target = session if session in self._delays else firm_of(session)
+        if target not in self._delays:
+            return False
+        if self._holding >= MAX_DELAYED:
+            self.lost += 1
+        else:
+            due = now + self._delays[target]
+            self._held.setdefault(target, deque()).append(Held(due, session, book, frame))
+            self._holding += 1
+            self.deadline = min(self.deadline, self._held[target][0].due)
+        return True
+
+    def drops(self, session: str, now: int) -> bool:
+        return any(self._dropped_until.get(name, 0) > now for name in (session, firm_of(session)))
+
+    def release(self, now: int) -> list[Held]:
+        """The frames whose time has come, each target's in their order."""
+        freed: list[Held] = []
+        for queue in self._held.values():
+            while queue and queue[0].due <= now:
+                freed.append(queue.popleft())
+        self._holding -= len(freed)
+        self._held = {target: queue for target, queue in self._held.items() if queue}
+        self._dropped_until = {name: end for name, end in self._dropped_until.items() if end > now}
+        self._review()
+        return freed
+
+    def _review(self) -> None:
+        self.any = bool(self._dropped_until or self._delays)
+        times = [queue[0].due for queue in self._held.values()]
+        self.deadline = min([NEVER, *times, *self._dropped_until.values()])

@@ -1,0 +1,104 @@
+"""Judges a connection by its routing id, and a member by its rate."""
+
+from collections.abc import Collection
+from fnmatch import fnmatchcase
+from typing import Final
+
+from lasalle_core.access import ClusterKey
+from lasalle_core.limits import MAX_SESSION
+from lasalle_core.symbols import AWAY, FIRM_NAME, OPERATOR, firm_of
+from lasalle_core.times import SECOND
+
+_REMEMBERED: Final = 100_000  # sessions; past that they are judged afresh
+
+
+class Denied(Exception):
+    pass
+
+
+class Allowance:
+    """A member's frames in the present second."""
+
+    def __init__(self) -> None:
+        self.until = 0
+        self.left = 0
+
+
+class Caller:
+    def __init__(self, session: str, route: bytes, allowance: Allowance) -> None:
+        self.session = session
+        self.firm = firm_of(session)
+        self.route = route
+        self.allowance = allowance
+
+
+class Gate:
+    """Without a `key` no name is protected; without `members` (names or patterns) anyone is one."""
+
+    def __init__(
+        self, key: ClusterKey | None, members: Collection[str] | None, rate: int | None
+    ) -> None:
+        self.callers: dict[bytes, Caller] = {}
+        self.rate = rate or 0
+        self._key = key
+        self._members = None if members is None else {OPERATOR, *members}
+        self._routes: dict[str, bytes] = {}
+        self._allowances: dict[str, Allowance] = {}
+
+    def process_route(self, name: str) -> bytes:
+        return f"#{name}".encode() if self._key is None else self._key.process_route(name)
+
+    def route(self, session: str) -> bytes:
+        """The only routing id that may speak for a session, or is ever sent its frames."""
+        route = self._routes.get(session)
+        if route is None:
+            if len(self._routes) >= _REMEMBERED:
+                self._routes.clear()
+                self.callers.clear()
+                self._allowances.clear()
+            route = self._routes[session] = self._expected(session)
+        return route
+
+    def admit(self, route: bytes) -> Caller:
+        session = session_in(route)
+        firm = firm_of(session)
+        if not session or len(session.encode()) > MAX_SESSION or not session.isprintable():
+            raise Denied(
+                "set the socket's routing id to the session's name: FIRM/anything, "
+                f"in at most {MAX_SESSION} bytes of UTF-8"
+            )
+        if FIRM_NAME.fullmatch(firm) is None or firm == AWAY:
+            raise Denied(f"{firm!r} cannot be a firm's name: use up to 32 letters, digits or _.-")
+        if self._members is not None and not any(fnmatchcase(firm, m) for m in self._members):
+            raise Denied(f"{firm} is not a member of this market")
+        if route != self._expected(session):
+            if b"#" not in self._expected(session):
+                raise Denied(f"{firm} has no token in this market, and a session's name has no #")
+            raise Denied(
+                f"this session lacks the credential of {firm}; connect by the data folder, "
+                f"or with the key file that `lasalle keys {firm}` makes"
+            )
+        self.route(session)
+        allowance = self._allowances.setdefault(firm, Allowance())
+        caller = self.callers[route] = Caller(session, route, allowance)
+        return caller
+
+    def renew(self, allowance: Allowance, now: int) -> bool:
+        """An allowance is used up: whether a new second has begun."""
+        if self.rate and now < allowance.until:
+            return False
+        allowance.until = now + SECOND
+        allowance.left = self.rate or _REMEMBERED
+        return True
+
+    def _expected(self, session: str) -> bytes:
+        if self._key is None:
+            return session.encode()
+        return self._key.credential(firm_of(session)).routing_id(session)
+
+
+def session_in(route: bytes) -> str:
+    try:
+        return route.partition(b"#")[0].decode()
+    except UnicodeDecodeError:
+        return ""

@@ -1,0 +1,319 @@
+"""The router, without I/O. It reads only envelopes, and stores nothing that it cannot learn again.
+
+A turn is `begin`, any number of `receive` and `subscribe`, and then `flush`.
+"""
+
+from collections.abc import Mapping
+from typing import Final, Protocol
+
+import msgspec
+
+from lasalle_core.access import CLUSTER
+from lasalle_core.limits import MAX_FRAME, MAX_TOPICS
+from lasalle_core.messages import internal, queries, wire
+from lasalle_core.messages.base import Message
+from lasalle_core.symbols import FIRM_NAME, OPERATOR, firm_of, is_stock_book
+from lasalle_core.times import DAY
+from lasalle_router.disturbances import Disturbances
+from lasalle_router.gate import Caller, Denied, Gate, session_in
+
+_BUNDLE: Final = 256 * 1024  # bytes of frames, past which a host is sent them at once
+_LONGEST_TOPIC: Final = 32
+
+_encode: Final = msgspec.msgpack.Encoder().encode
+_decode_head: Final = msgspec.msgpack.Decoder(internal.Head).decode
+_decode_host: Final = msgspec.msgpack.Decoder(internal.ToRouter).decode
+_decode_own: Final = msgspec.msgpack.Decoder(wire.Hello | wire.Disturb).decode
+
+
+class Sockets(Protocol):
+    def send(self, route: bytes, frame: bytes) -> str:
+        """Never waits. Returns "" if the frame left; else why not: `full` or `gone`."""
+
+    def publish(self, topic: bytes, frame: bytes) -> None: ...
+
+
+class Lane:
+    """The way to a shard or to CBSX."""
+
+    def __init__(self, name: str, route: bytes) -> None:
+        self.name = name
+        self.route = route
+        self.frames: list[bytes] = []
+        self.size = 0
+
+
+class Router:
+    def __init__(
+        self,
+        sockets: Sockets,
+        gate: Gate,
+        hosts: Mapping[str, Mapping[str, list[str]]],
+        market: str,
+        feed: str,
+    ) -> None:
+        """`hosts` gives each process's books, with each class's roots."""
+        self.now = 0
+        self.disturbances = Disturbances()
+        self._sockets = sockets
+        self._gate = gate
+        self._market = market
+        self._feed = feed
+        self._lanes: dict[bytes, Lane] = {}
+        self._books: dict[str, Lane] = {}
+        self._classes: dict[str, list[str]] = {}
+        self._loaded: list[Lane] = []
+        self._topics: set[bytes] = set()
+        self._greetings: list[bytes] = []  # topics that have just been subscribed to
+        self._topics_changed = False
+        self._last_disturb: dict[str, int] = {}  # each operator session's latest reference
+        self._counts: dict[tuple[str, str], int] = {}
+        self._in = 0
+        self._out = 0
+        self._published = 0
+        for name, books in hosts.items():
+            lane = Lane(name, gate.process_route(name))
+            self._lanes[lane.route] = lane
+            self._learn(lane, books)
+
+    def begin(self, now: int) -> None:
+        self.now = now
+        if now >= self.disturbances.deadline:
+            for held in self.disturbances.release(now):
+                if held.book:
+                    self._forward(self._books[held.book], held.frame)
+                else:
+                    self._send(self._gate.route(held.session), held.frame)
+
+    def receive(self, route: bytes, frame: bytes, user: str = CLUSTER) -> None:
+        """`user` is the firm whose CURVE key opened the connection."""
+        caller = self._gate.callers.get(route)
+        if caller is None:
+            lane = self._lanes.get(route)
+            if lane is not None and user == CLUSTER:
+                self._take_from_host(lane, frame)
+                return
+            try:
+                caller = self._gate.admit(route)
+            except Denied as denied:
+                self.refuse(route, frame, "access", str(denied))
+                return
+        if user != CLUSTER and user != caller.firm:
+            self.refuse(route, frame, "access", f"this connection's key is that of {user}")
+            return
+        self._in += 1
+        allowance = caller.allowance
+        if allowance.left <= 0 and not self._gate.renew(allowance, self.now):
+            reason = f"{caller.firm} has sent {self._gate.rate:,} frames within a second"
+            self.refuse(route, frame, "rate", reason)
+            return
+        allowance.left -= 1
+        if frame:
+            self._take(caller, frame)
+        else:
+            self._send_directory(caller)
+
+    def subscribe(self, topic: bytes, on: bool) -> None:
+        """Each subscription, and the end of the last one to a topic."""
+        if on and len(topic) <= _LONGEST_TOPIC:
+            self._greetings.append(topic)
+            if topic not in self._topics:
+                # Past the limit, hosts are asked for everything instead.
+                self._topics.add(topic if len(self._topics) < MAX_TOPICS else b"")
+                self._topics_changed = True
+        elif not on and topic in self._topics:
+            self._topics.remove(topic)
+            self._topics_changed = True
+
+    def flush(self) -> None:
+        if self._topics_changed:
+            self._topics_changed = False
+            for lane in self._lanes.values():
+                self._send_topics(lane)
+        if self._greetings:
+            for topic in self._greetings:
+                self._greet(topic)
+            self._greetings.clear()
+        if self._loaded:
+            for lane in self._loaded:
+                self._unload(lane)
+            self._loaded.clear()
+
+    def refuse(self, route: bytes, frame: bytes, code: str, reason: str) -> None:
+        self._count("refused", code, 1)
+        try:
+            book = str(_decode_head(frame).book)[:_LONGEST_TOPIC]
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+            book = ""
+        first = internal.first_of(frame)
+        refusal = wire.Refused(wire.VERSION, session_in(route), book, code, reason, first)
+        self._send(route, _encode(refusal))
+
+    def take_counts(self) -> dict[tuple[str, str], int]:
+        self._count("frames", "in", self._in)
+        self._count("frames", "out", self._out)
+        self._count("frames", "feed", self._published)
+        self._count("dropped", "disturbed", self.disturbances.lost)
+        self._in = self._out = self._published = self.disturbances.lost = 0
+        counts, self._counts = self._counts, {}
+        return counts
+
+    # From clients.
+
+    def _take(self, caller: Caller, frame: bytes) -> None:
+        route = caller.route
+        if len(frame) > MAX_FRAME:
+            reason = f"a frame of {len(frame):,} bytes is past the limit of {MAX_FRAME:,}"
+            self.refuse(route, frame, "limit", reason)
+            return
+        try:
+            head: internal.Head = _decode_head(frame)
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+            self.refuse(route, b"", "malformed", f"this is no envelope: {error}")
+            return
+        except RecursionError:
+            self.refuse(route, b"", "limit", "this frame is nested too deeply")
+            return
+        lane = self._books.get(head.book)
+        if head.version != wire.VERSION:
+            reason = f"this exchange speaks version {wire.VERSION}, not {head.version}"
+            self.refuse(route, frame, "version", reason)
+        elif head.session != caller.session:
+            self.refuse(route, frame, "access", f"this connection is the session {caller.session}")
+        elif head.tag == "hello" or head.tag == "disturb":
+            self._take_own(caller, frame)
+        elif lane is None:
+            self.refuse(route, frame, "book", f"there is no book {head.book[:40]!r}")
+        elif not self._disturbed(caller.session, head.book, frame):
+            self._forward(lane, frame)
+
+    def _take_own(self, caller: Caller, frame: bytes) -> None:
+        try:
+            message = _decode_own(frame)
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+            self.refuse(caller.route, frame, "malformed", str(error))
+            return
+        if isinstance(message, wire.Hello):
+            self._send_directory(caller)
+            return
+        reply = msgspec.Raw(_encode(self._disturb(caller, message)))
+        answer = wire.Answer(wire.VERSION, caller.session, "", message.ref, reply)
+        self._send(caller.route, _encode(answer))
+
+    def _disturb(self, caller: Caller, order: wire.Disturb) -> Message:
+        target = order.target
+        if caller.firm != OPERATOR:
+            return queries.Declined(f"only the operator may {order.action} a session")
+        if FIRM_NAME.fullmatch(firm_of(target)) is None:
+            return queries.Declined(f"{target[:40]!r} is neither a firm nor a session")
+        if order.duration > DAY:
+            return queries.Declined(f"a {order.action} lasts a day at most")
+        if self._last_disturb.get(caller.session) == order.ref:
+            return queries.Done()
+        self._last_disturb[caller.session] = order.ref
+        if order.action == "delay":
+            self.disturbances.delay(target, order.duration, self.now)
+            self.begin(self.now)
+            return queries.Done()
+        self.flush()
+        self.disturbances.drop(target, self.now + order.duration)
+        for lane in self._lanes.values():
+            self._send(lane.route, _encode(internal.Gone(target)))
+        for other in self._gate.callers.values():
+            if target in (other.session, other.firm):
+                dropped = wire.Dropped(wire.VERSION, other.session, "", order.duration)
+                self._sockets.send(other.route, _encode(dropped))
+        return queries.Done()
+
+    def _disturbed(self, session: str, book: str, frame: bytes) -> bool:
+        return self.disturbances.any and self.disturbances.takes(session, book, frame, self.now)
+
+    def _send_directory(self, caller: Caller) -> None:
+        session = caller.session
+        directory = wire.Directory(
+            wire.VERSION, session, "", self._feed, self._classes, self._market
+        )
+        self._deliver(session, _encode(directory))
+
+    def _send_directories(self) -> None:
+        for caller in list(self._gate.callers.values()):
+            self._send_directory(caller)
+
+    def _forward(self, lane: Lane, frame: bytes) -> None:
+        if not lane.frames:
+            self._loaded.append(lane)
+        lane.frames.append(frame)
+        lane.size += len(frame)
+        if lane.size >= _BUNDLE:
+            self._unload(lane)
+
+    def _unload(self, lane: Lane) -> None:
+        if not lane.frames:
+            return
+        trouble = self._sockets.send(lane.route, _encode(internal.Forward(lane.frames)))
+        if trouble:
+            reason = f"{lane.name} is {'overloaded' if trouble == 'full' else 'not running'}"
+            for frame in lane.frames:
+                self.refuse(self._gate.route(_decode_head(frame).session), frame, "busy", reason)
+        lane.frames.clear()
+        lane.size = 0
+
+    # From shards and CBSX.
+
+    def _take_from_host(self, lane: Lane, frame: bytes) -> None:
+        if not frame:
+            self._send_topics(lane)
+            self._send_directories()  # which prompts each session to send again what it lost
+            return
+        message = _decode_host(frame)
+        if isinstance(message, internal.Deliver):
+            for session, each in message.frames:
+                self._deliver(session, each)
+            for topic, each in message.feed:
+                self._published += 1
+                self._sockets.publish(topic, each)
+        elif isinstance(message, internal.Announce):
+            if self._learn(lane, message.books):
+                self._send_directories()
+            self._send_topics(lane)
+        else:
+            self.flush()
+            self._send(lane.route, _encode(internal.Pong(message.number)))
+
+    def _learn(self, lane: Lane, books: Mapping[str, list[str]]) -> bool:
+        """Whether the directory has changed."""
+        changed = False
+        for book, roots in books.items():
+            self._books[book] = lane
+            if not is_stock_book(book) and self._classes.get(book) != sorted(roots):
+                self._classes[book] = sorted(roots)
+                changed = True
+        return changed
+
+    def _deliver(self, session: str, frame: bytes) -> None:
+        if not self._disturbed(session, "", frame):
+            self._out += 1
+            self._send(self._gate.route(session), frame)
+
+    def _send_topics(self, lane: Lane) -> None:
+        self._sockets.send(lane.route, _encode(internal.Topics(sorted(self._topics))))
+
+    def _greet(self, topic: bytes) -> None:
+        """Show a new subscriber that its subscription has arrived."""
+        words = topic.decode("ascii", "replace").split(" ")
+        if len(words) == 3 and words[0] in ("market", "auctions") and words[1] in self._books:
+            nothing = msgspec.Raw(_encode([]))
+            greeting = wire.Feed(wire.VERSION, words[1], words[0], 0, 0, nothing)
+            self._sockets.publish(topic, _encode(greeting))
+
+    def _send(self, route: bytes, frame: bytes) -> None:
+        # A client notices a lost frame by its numbers, at its next beat if not before.
+        trouble = self._sockets.send(route, frame)
+        if trouble:
+            self._count("dropped", trouble, 1)
+            if trouble == "gone":
+                self._gate.callers.pop(route, None)
+
+    def _count(self, name: str, label: str, more: int) -> None:
+        if more:
+            self._counts[name, label] = self._counts.get((name, label), 0) + more
