@@ -40,6 +40,7 @@ class Undo(Message):
 
 
 Part = Take | Cross | Undo
+Parts = list[Part]
 
 
 class Reserve(Message):

@@ -1,0 +1,412 @@
+"""The price-level book: orders queued by time at each price of each side of an instrument."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Final
+
+from lasalle_core.messages.base import Origin, Side, Tif
+from lasalle_core.ticks import Ticks
+
+if TYPE_CHECKING:
+    from lasalle_core.trading.members import Member
+
+# A side is a sign, so that one comparison serves a rule and its mirror image.
+BUY: Final = 1
+SELL: Final = -1
+UNLIMITED: Final = 1_000_000_000_000_000  # times its side, the limit of a market order
+
+# Kinds of interest.
+ORDER: Final = "order"
+QUOTE: Final = "quote"
+MANUAL: Final = "manual"
+RESPONSE: Final = "response"
+
+# Where an order is.
+NEW: Final = "new"  # being handled
+BOOK: Final = "book"
+HIDDEN: Final = "hidden"  # all-or-none
+STOP: Final = "stop"
+WAITING: Final = "waiting"  # a market order, for its series to open
+ELECTED: Final = "elected"  # enters as new once its series is open
+AUCTION: Final = "auction"
+GROUP: Final = "group"
+FLOOR: Final = "floor"
+LINKAGE: Final = "linkage"
+HELD: Final = "held"  # nothing is left but shares that CBSX holds
+DONE: Final = "done"
+
+OPEN: Final = "open"
+
+
+def side_name(side: int) -> Side:
+    return "buy" if side == BUY else "sell"
+
+
+class Order:
+    """Any interest: an order, one side of a quote, or a response.
+
+    In a strategy, side and price follow the canonical spelling; `flip` leads back to the owner's.
+    """
+
+    __slots__ = (
+        "amount",
+        "aon",
+        "auction",
+        "auctioned",
+        "cancelled",
+        "cleared",
+        "coa",
+        "customer",
+        "filled",
+        "flip",
+        "held",
+        "id",
+        "instrument",
+        "kind",
+        "leaves",
+        "level",
+        "marketable",
+        "member",
+        "next",
+        "origin",
+        "place",
+        "previous",
+        "price",
+        "qty",
+        "side",
+        "stop",
+        "symbol",
+        "tif",
+        "time",
+    )
+
+    def __init__(
+        self,
+        kind: str,
+        id: str,
+        member: Member,
+        instrument: Instrument,
+        side: int,
+        price: int,
+        qty: int,
+        origin: Origin,
+    ) -> None:
+        self.kind = kind
+        self.id = id
+        self.member = member
+        self.instrument = instrument
+        self.symbol = instrument.symbol
+        self.flip = 1
+        self.side = side
+        self.price = price
+        self.qty = qty
+        self.leaves = qty
+        self.filled = 0
+        self.amount = 0
+        self.held = 0  # shares held for a stock-option order; not part of leaves
+        self.origin = origin
+        self.customer = origin == "customer"
+        self.tif: Tif = "day"
+        self.aon = False
+        self.stop = 0
+        self.coa = False
+        self.time = 0  # its place among all arrivals; no two orders share one
+        self.place = NEW
+        self.auction = 0
+        self.auctioned = False  # it has had its auction
+        self.cleared = False  # the floor sent it to the book
+        self.marketable = False  # as PAR last saw it
+        self.cancelled = False
+        self.level: Level | None = None
+        self.previous: Order | None = None
+        self.next: Order | None = None
+
+    def accepts(self, price: int) -> bool:
+        return price <= self.price if self.side == BUY else price >= self.price
+
+    def is_market(self) -> bool:
+        return self.price == UNLIMITED or self.price == -UNLIMITED
+
+    def is_immediate(self) -> bool:
+        return self.tif == "ioc" or self.tif == "fok"
+
+    def is_whole(self) -> bool:
+        """It trades whole or not at all."""
+        return self.aon or self.tif == "fok"
+
+    def is_market_maker(self) -> bool:
+        """It is an appointed market-maker's own interest."""
+        return self.member.appointed and self.origin == "mm"
+
+    def reach(self) -> int:
+        """The worst price that it takes on arrival: an order stops at the away market."""
+        instrument = self.instrument
+        away = instrument.away_ask if self.side == BUY else instrument.away_bid
+        return away if away and self.kind == ORDER and self.accepts(away) else self.price
+
+    def could_trade_at(self, price: int) -> bool:
+        return self.side * price <= self.side * self.reach()
+
+    def own_price(self) -> int | None:
+        return None if self.is_market() else self.flip * self.price
+
+
+def by_time(order: Order) -> int:
+    return order.time
+
+
+class Level:
+    __slots__ = ("changed", "customers", "head", "ladder", "price", "shown", "size", "tail")
+
+    def __init__(self, ladder: Ladder, price: int) -> None:
+        self.ladder = ladder
+        self.price = price
+        self.size = 0
+        self.customers = 0  # how many of its orders are customers'
+        self.head: Order | None = None
+        self.tail: Order | None = None
+        self.shown = 0  # the size that the feed last gave
+        self.changed = False
+
+    def orders(self) -> list[Order]:
+        orders = []
+        order = self.head
+        while order is not None:
+            orders.append(order)
+            order = order.next
+        return orders
+
+    def holds(self, kind: str) -> bool:
+        order = self.head
+        while order is not None and order.kind != kind:
+            order = order.next
+        return order is not None
+
+
+class Changes:
+    """What has changed since the feed and the knock-on effects last looked."""
+
+    def __init__(self) -> None:
+        self.levels: list[Level] = []
+        self.instruments: list[Instrument] = []
+
+
+class Ladder:
+    """One side's levels. The best is last, where adding and removing cost least."""
+
+    __slots__ = ("best", "displayed", "instrument", "levels", "side")
+
+    def __init__(self, instrument: Instrument, side: int, displayed: bool) -> None:
+        self.instrument = instrument
+        self.side = side
+        self.displayed = displayed
+        self.levels: list[Level] = []
+        self.best: Level | None = None
+
+    def add(self, order: Order, price: int) -> None:
+        """Queue an order by its time, which for a returning order is not the end."""
+        level = self._level(price)
+        before = level.tail
+        after: Order | None = None
+        while before is not None and before.time > order.time:
+            after = before
+            before = before.previous
+        order.previous = before
+        order.next = after
+        if before is None:
+            level.head = order
+        else:
+            before.next = order
+        if after is None:
+            level.tail = order
+        else:
+            after.previous = order
+        order.level = level
+        level.size += order.leaves
+        if order.customer:
+            level.customers += 1
+        self._touch(level)
+
+    def remove(self, order: Order, level: Level) -> None:
+        before = order.previous
+        after = order.next
+        if before is None:
+            level.head = after
+        else:
+            before.next = after
+        if after is None:
+            level.tail = before
+        else:
+            after.previous = before
+        order.previous = None
+        order.next = None
+        order.level = None
+        level.size -= order.leaves
+        if order.customer:
+            level.customers -= 1
+        if level.head is None:
+            levels = self.levels
+            if level is self.best:
+                levels.pop()
+                self.best = levels[-1] if levels else None
+            else:
+                levels.pop(self._index(level.price))
+        self._touch(level)
+
+    def resize(self, level: Level, change: int) -> None:
+        level.size += change
+        self._touch(level)
+
+    def within(self, limit: int) -> list[Level]:
+        """The levels that an opposite order with this limit accepts, best first."""
+        levels = self.levels[self._index(limit) :]
+        levels.reverse()
+        return levels
+
+    def orders_within(self, limit: int) -> list[Order]:
+        return [order for level in self.within(limit) for order in level.orders()]
+
+    def orders(self) -> list[Order]:
+        return self.orders_within(-self.side * UNLIMITED)
+
+    def _level(self, price: int) -> Level:
+        levels = self.levels
+        index = self._index(price)
+        if index == len(levels):
+            level = self.best = Level(self, price)
+            levels.append(level)
+            return level
+        level = levels[index]
+        if level.price != price:
+            level = Level(self, price)
+            levels.insert(index, level)
+        return level
+
+    def _index(self, price: int) -> int:
+        """Where the levels at this price or better begin."""
+        levels = self.levels
+        bids = self.side == BUY
+        low = 0
+        high = len(levels)
+        while low < high:
+            middle = (low + high) >> 1
+            there = levels[middle].price
+            if there < price if bids else there > price:
+                low = middle + 1
+            else:
+                high = middle
+        return low
+
+    def _touch(self, level: Level) -> None:
+        if self.displayed and not level.changed:
+            level.changed = True
+            self.instrument.changes.levels.append(level)
+        self.instrument.touch()
+
+
+class Sides:
+    """A ladder for buyers and one for sellers. Stops rank the other way round: nearest first."""
+
+    __slots__ = ("buys", "sells")
+
+    def __init__(self, instrument: Instrument, rank: int, displayed: bool) -> None:
+        self.buys = Ladder(instrument, rank, displayed)
+        self.sells = Ladder(instrument, -rank, displayed)
+
+    def of(self, side: int) -> Ladder:
+        return self.buys if side == BUY else self.sells
+
+    def orders(self) -> list[Order]:
+        return self.buys.orders() + self.sells.orders()
+
+
+class Aside:
+    """An instrument's interest outside its bids and offers. Most never have any."""
+
+    def __init__(self, instrument: Instrument) -> None:
+        self.hidden = Sides(instrument, BUY, False)
+        self.stops = Sides(instrument, SELL, False)
+        self.waiting = Sides(instrument, BUY, True)
+
+
+class Instrument:
+    """A series, a stock or a strategy, with its book."""
+
+    def __init__(self, symbol: str, ticks: Ticks, changes: Changes) -> None:
+        self.symbol = symbol
+        self.ticks = ticks
+        self.changes = changes
+        self.state = OPEN
+        self.complex = False
+        self.aside: Aside | None = None
+        self.live = 0  # unfinished interest of any kind
+        self.away_bid = 0  # zero: that side is absent
+        self.away_bid_size = 0
+        self.away_ask = 0
+        self.away_ask_size = 0
+        self.changed = False
+        self.watched = False  # a change here may have knock-on effects
+        self.shown_bid = 0  # the top as the feed last gave it
+        self.shown_bid_size = 0
+        self.shown_ask = 0
+        self.shown_ask_size = 0
+        self.bids = Ladder(self, BUY, True)
+        self.asks = Ladder(self, SELL, True)
+
+    def is_open(self) -> bool:
+        return self.state == OPEN
+
+    def ladder(self, side: int) -> Ladder:
+        return self.bids if side == BUY else self.asks
+
+    def away(self, side: int) -> int:
+        return self.away_bid if side == BUY else self.away_ask
+
+    def set_aside(self) -> Aside:
+        if self.aside is None:
+            self.aside = Aside(self)
+            self.watched = True
+        return self.aside
+
+    def touch(self) -> None:
+        if not self.changed:
+            self.changed = True
+            self.changes.instruments.append(self)
+
+
+def rest(order: Order) -> None:
+    """Put an order in its book, by its time."""
+    instrument = order.instrument
+    if order.aon:
+        order.place = HIDDEN
+        ladder = instrument.set_aside().hidden.of(order.side)
+    elif order.is_market():
+        order.place = WAITING
+        ladder = instrument.set_aside().waiting.of(order.side)
+    else:
+        order.place = BOOK
+        ladder = instrument.ladder(order.side)
+    ladder.add(order, order.price)
+
+
+def arm(order: Order) -> None:
+    """Let a stop order wait for its price."""
+    order.place = STOP
+    order.instrument.set_aside().stops.of(order.side).add(order, order.stop)
+
+
+def unlink(order: Order) -> None:
+    level = order.level
+    if level is not None:
+        level.ladder.remove(order, level)
+
+
+def shrink(order: Order, qty: int) -> None:
+    """Take from an order's leaves. It keeps its place in its level while it has any."""
+    level = order.level
+    if level is not None:
+        if qty == order.leaves:
+            level.ladder.remove(order, level)
+        else:
+            level.ladder.resize(level, -qty)
+    order.leaves -= qty

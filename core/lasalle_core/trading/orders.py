@@ -1,0 +1,145 @@
+"""A member's orders: new, cancel and replace. All is checked before anything changes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from lasalle_core.errors import Breach
+from lasalle_core.limits import MAX_ID, MAX_OPEN_ORDERS, MAX_QTY
+from lasalle_core.messages import commands
+from lasalle_core.messages.reports import Accepted, Replaced
+from lasalle_core.trading import protections
+from lasalle_core.trading.book import BUY, ORDER, SELL, STOP, UNLIMITED, Order, arm, shrink
+from lasalle_core.trading.members import Member
+
+if TYPE_CHECKING:
+    from lasalle_core.machine import Machine
+
+
+def place(m: Machine, member: Member, command: commands.Order) -> None:
+    symbol = command.symbol
+    instrument = m.instruments.get(symbol)
+    flip = 1
+    if instrument is None:
+        instrument, flip = m.resolve(symbol)
+    side = flip * (BUY if command.side == "buy" else SELL)
+    limit = command.price
+    price = side * UNLIMITED if limit is None else flip * limit
+    origin = command.origin or member.origin
+    order = Order(ORDER, command.id, member, instrument, side, price, command.qty, origin)
+    order.tif = command.tif
+    order.aon = command.aon
+    if limit is not None:
+        check_price(order, limit)
+    if instrument.complex:
+        order.symbol = symbol
+        order.flip = flip
+        order.coa = command.coa
+    stop = command.stop
+    if stop is not None:
+        if instrument.complex:
+            raise Breach("strategy", "a complex order cannot be a stop order")
+        instrument.ticks.check(stop)
+        order.stop = stop
+    check_new(m, order)
+    accept(m, order)
+    m.out.report(member, Accepted(command))
+    if stop is None:
+        m.enter(order)
+    else:
+        arm(order)
+
+
+def check_price(order: Order, written: int) -> None:
+    if order.instrument.complex:
+        order.instrument.ticks.check_net(written)
+    else:
+        order.instrument.ticks.check(written)
+
+
+def check_qty(qty: int) -> None:
+    if qty <= 0:
+        raise Breach("quantity", f"quantity {qty} is not above zero")
+    if qty > MAX_QTY:
+        raise Breach("limit", f"quantity {qty} is beyond the limit of {MAX_QTY:,}")
+
+
+def check_new(m: Machine, order: Order) -> None:
+    member = order.member
+    if not 0 < len(order.id) <= MAX_ID:
+        raise Breach("id", f"an id has 1 to {MAX_ID} characters")
+    if order.id in member.orders:
+        raise Breach("duplicate-id", f"{member.firm} has already used the id {order.id}")
+    if member.open_orders >= MAX_OPEN_ORDERS:
+        raise Breach("limit", f"{member.firm} has {MAX_OPEN_ORDERS:,} open orders in this book")
+    check_terms(m, order, order.qty, order.price)
+
+
+def check_terms(m: Machine, order: Order, qty: int, price: int) -> None:
+    check_qty(qty)
+    if order.member.limited or order.member.killed:
+        protections.check_limits(m, order, qty, price)
+    m.vet(order, qty, price)
+
+
+def accept(m: Machine, order: Order) -> None:
+    order.time = m.stamp()
+    order.instrument.live += 1
+    order.member.open_orders += 1
+    order.member.orders[order.id] = order
+
+
+def live_order(member: Member, id: str) -> Order:
+    order = member.orders.get(id)
+    if order is None:
+        raise Breach("unknown-order", f"{member.firm} has no order {id}")
+    if order.cancelled or not (order.leaves or order.held):
+        state = "cancelled" if order.cancelled else "filled"
+        raise Breach("too-late", f"order {id} is already {state}")
+    return order
+
+
+def free_order(m: Machine, member: Member, id: str) -> Order:
+    order = live_order(member, id)
+    reason = m.fixed(order)
+    if reason:
+        raise Breach("firm", f"{id} cannot be cancelled or replaced: {reason}")
+    return order
+
+
+def replace(m: Machine, member: Member, command: commands.Replace) -> None:
+    order = free_order(m, member, command.id)
+    if command.qty is None and command.price is None:
+        raise Breach("quantity", "a replace gives a new quantity, a new price or both")
+    qty = order.qty if command.qty is None else command.qty
+    price = order.price if command.price is None else order.flip * command.price
+    if command.price is not None and order.kind == ORDER:
+        check_price(order, command.price)
+    leaves = qty - order.filled - order.held
+    if qty >= 0 and qty <= order.filled:
+        m.cancel(order, "replaced")
+    elif qty >= 0 and price == order.price and qty <= order.qty:
+        shrink(order, order.leaves - max(leaves, 0))
+        _report_replace(m, order)
+    else:
+        check_terms(m, order, qty, price)
+        armed = order.place == STOP
+        m.lift(order)
+        order.price = price
+        order.leaves = max(leaves, 0)
+        order.auctioned = order.cleared = False
+        order.time = m.stamp()
+        _report_replace(m, order)
+        if armed:
+            arm(order)
+        elif order.leaves:
+            m.enter_as_new(order)
+
+
+def _report_replace(m: Machine, order: Order) -> None:
+    """Shares that CBSX holds cannot be taken back, so they count toward the total."""
+    leaves = order.leaves + order.held
+    order.qty = order.filled + leaves
+    m.out.report(order.member, Replaced(order.id, order.qty, order.own_price(), leaves))
+    if order.leaves == 0:
+        m.ledger.finish(order)

@@ -1,0 +1,205 @@
+"""Sharing contracts among the interest at one price (Rules 6.45A and 6.45B)."""
+
+from typing import Final
+
+from lasalle_core.trading.book import MANUAL, UNLIMITED, Level, Order
+from lasalle_core.trading.members import Member
+
+ENTITLEMENTS: Final = [0, 50, 40, 30]  # percent, by the number of other participants
+
+
+class Claim:
+    """Interest that takes part for `size`, and the `qty` that it gets by which `rule`."""
+
+    __slots__ = ("order", "qty", "rule", "size")
+
+    def __init__(self, order: Order, size: int) -> None:
+        self.order = order
+        self.size = size
+        self.qty = 0
+        self.rule = ""
+
+
+class Sharing:
+    """Which steps apply. `cuma` is `uma` under the name that it has when it is capped."""
+
+    def __init__(self, algorithm: str, parity: int, customers: bool, entitlement: bool) -> None:
+        self.algorithm = algorithm
+        self.parity = parity
+        self.customers = customers
+        self.entitlement = entitlement
+
+
+def claims_of(orders: list[Order]) -> list[Claim]:
+    return [Claim(order, order.leaves) for order in orders]
+
+
+def claims_at(level: Level) -> list[Claim]:
+    """A manual quote never trades automatically."""
+    claims = []
+    order = level.head
+    while order is not None:
+        if order.kind != MANUAL:
+            claims.append(Claim(order, order.leaves))
+        order = order.next
+    return claims
+
+
+def total(claims: list[Claim]) -> int:
+    return sum(claim.qty for claim in claims)
+
+
+def allocate(claims: list[Claim], qty: int, sharing: Sharing, cap: int = UNLIMITED) -> list[Claim]:
+    """Share `qty` among claims that are in time order.
+
+    Returns those that get any, in the order allocated: by step, and by time within a step.
+    """
+    first: list[Claim] = []
+    if sharing.customers and any(claim.order.customer for claim in claims):
+        first = by_time([claim for claim in claims if claim.order.customer], qty, "customer")
+        qty -= total(first)
+        claims = [claim for claim in claims if not claim.order.customer]
+    if not qty or not claims:
+        return first
+    shared = _by_algorithm(claims, qty, sharing, cap)
+    if sharing.entitlement:
+        shared = _with_entitlement(claims, shared, qty, sharing, cap)
+    return first + shared if first else shared
+
+
+def by_time(claims: list[Claim], qty: int, rule: str) -> list[Claim]:
+    for claim in claims:
+        claim.qty = min(claim.size, qty)
+        claim.rule = rule
+        qty -= claim.qty
+    return [claim for claim in claims if claim.qty]
+
+
+def _with_entitlement(
+    claims: list[Claim], shared: list[Claim], qty: int, sharing: Sharing, cap: int
+) -> list[Claim]:
+    """The lead takes its entitlement if that is more than the algorithm gave it."""
+    lead = [claim for claim in claims if _is_lead(claim)]
+    others = [claim for claim in claims if not _is_lead(claim)]
+    if not lead or not others:
+        return shared
+    percent = ENTITLEMENTS[min(len(_participants(others)), 3)]
+    entitled = min(_half_up(qty * percent, 100), _size(lead, cap))
+    if entitled <= total(lead):
+        return shared
+    rest = _by_algorithm(others, qty - entitled, sharing, cap)
+    return by_time(lead, qty - total(rest), "entitlement") + rest
+
+
+def _is_lead(claim: Claim) -> bool:
+    return claim.order.member.lead and claim.order.is_market_maker()
+
+
+def _by_algorithm(claims: list[Claim], qty: int, sharing: Sharing, cap: int) -> list[Claim]:
+    rule = sharing.algorithm
+    if rule == "time" or len(claims) == 1:
+        return by_time(claims, qty, rule)
+    participants = _participants(claims)
+    shares = _shares([_size(own, cap) for own in participants], qty, sharing)
+    for index, own in enumerate(participants):
+        if len(own) == 1:
+            own[0].qty = shares[index]
+        elif own[0].order.is_market_maker():
+            by_time(own, shares[index], rule)
+        else:
+            parts = _shares([min(claim.size, cap) for claim in own], shares[index], sharing)
+            for place, claim in enumerate(own):
+                claim.qty = parts[place]
+    for claim in claims:
+        claim.rule = rule
+    return [claim for claim in claims if claim.qty]
+
+
+def _participants(claims: list[Claim]) -> list[list[Claim]]:
+    """Each appointed market-maker's claims, and everyone else's as one more, earliest first."""
+    participants: dict[Member | None, list[Claim]] = {}
+    for claim in claims:
+        who = claim.order.member if claim.order.is_market_maker() else None
+        own = participants.get(who)
+        if own is None:
+            participants[who] = [claim]
+        else:
+            own.append(claim)
+    return list(participants.values())
+
+
+def _size(claims: list[Claim], cap: int) -> int:
+    return min(sum(claim.size for claim in claims), cap)
+
+
+def _shares(sizes: list[int], qty: int, sharing: Sharing) -> list[int]:
+    if qty >= sum(size for size in sizes):
+        return sizes
+    if sharing.algorithm == "pro-rata":
+        return pro_rata(sizes, qty)
+    return uma(sizes, qty, sharing.parity)
+
+
+def pro_rata(sizes: list[int], qty: int) -> list[int]:
+    """In turn, each takes its size's part of what is left, rounded half up."""
+    shares = []
+    left = sum(size for size in sizes)
+    for size in sizes:
+        share = _half_up(qty * size, left)
+        shares.append(share)
+        qty -= share
+        left -= size
+    return shares
+
+
+def uma(sizes: list[int], qty: int, parity: int) -> list[int]:
+    """The Ultimate Matching Algorithm: `parity` percent by head count, the rest by size."""
+    shares = [0] * len(sizes)
+    sharers = list(range(len(sizes)))
+    while True:
+        count = len(sharers)
+        size = sum(sizes[i] for i in sharers)
+        whole = 100 * count * size  # the denominator of every share
+        exact = [qty * (parity * size + (100 - parity) * count * sizes[i]) for i in sharers]
+        staying = []
+        for place, i in enumerate(sharers):
+            if exact[place] > sizes[i] * whole:
+                shares[i] = sizes[i]
+                qty -= sizes[i]
+            else:
+                staying.append(i)
+        if len(staying) == count:
+            break
+        sharers = staying
+    # Round down; what is left over goes to the largest fractions, ties to the earlier.
+    ranks = []
+    for place, i in enumerate(sharers):
+        shares[i] = exact[place] // whole
+        qty -= shares[i]
+        ranks.append((whole - exact[place] % whole) * count + place)
+    if qty:
+        ranks.sort()
+        for rank in ranks[:qty]:
+            shares[sharers[rank % count]] += 1
+    return shares
+
+
+def _half_up(numerator: int, denominator: int) -> int:
+    return (2 * numerator + denominator) // (2 * denominator)
+
+
+def pair_off(ones: list[Claim], others: list[Claim]) -> list[tuple[Claim, Claim, int]]:
+    """Match two sides' allocations from the top."""
+    pairs = []
+    index = used = 0
+    for one in ones:
+        left = one.qty
+        while left:
+            qty = min(left, others[index].qty - used)
+            pairs.append((one, others[index], qty))
+            left -= qty
+            used += qty
+            if used == others[index].qty:
+                index += 1
+                used = 0
+    return pairs

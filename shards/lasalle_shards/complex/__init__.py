@@ -1,0 +1,1 @@
+"""Complex and stock-option orders (Rule 6.53C)."""

@@ -1,0 +1,138 @@
+"""One series' opening trade (Rule 6.2B(c), (e)): its price, what holds it up, and who trades."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Final
+
+from lasalle_core.settings import Settings
+from lasalle_core.trading import matching
+from lasalle_core.trading.book import BUY, MANUAL, QUOTE, SELL, Level, Order
+from lasalle_shards import allocation
+from lasalle_shards.allocation import Claim
+from lasalle_shards.instruments import Series
+
+if TYPE_CHECKING:
+    from lasalle_shards.machine import ClassMachine
+
+# The legal widths of 2007: each for bids up to that price.
+WIDTHS: Final = [(19_999, 2_500), (50_000, 4_000), (100_000, 5_000), (200_000, 8_000)]
+WIDEST: Final = 10_000
+
+
+class Span:
+    """A run of ticks at which the same quantities would buy and sell."""
+
+    def __init__(self, low: int, high: int, demand: int, supply: int) -> None:
+        self.low = low
+        self.high = high
+        self.volume = min(demand, supply)
+        self.surplus = demand - supply
+
+
+def opening_trade(series: Series) -> tuple[int, int]:
+    """The price at which most can trade, and how much; zeros if nothing can."""
+    spans = _spans(series)
+    volume = max([span.volume for span in spans], default=0)
+    if not volume:
+        return 0, 0
+    least = min(abs(span.surplus) for span in spans if span.volume == volume)
+    tied = [span for span in spans if span.volume == volume and abs(span.surplus) == least]
+    low, high = tied[0].low, tied[-1].high
+    if all(span.surplus > 0 for span in tied):
+        return high, volume
+    bid, offer = best_quote(series, BUY), best_quote(series, SELL)
+    if all(span.surplus < 0 for span in tied) or not bid or not offer:
+        return low, volume
+    middle = min(max((bid + offer) // 2, low), high)
+    below, above = series.ticks.floor(middle), series.ticks.ceiling(middle)
+    return (below if middle - below <= above - middle else above), volume
+
+
+def _spans(series: Series) -> list[Span]:
+    demand, supply = _at_market(series, BUY), _at_market(series, SELL)
+    bid, ask = series.bids.best, series.asks.best
+    if not (demand or supply or (bid is not None and ask is not None and bid.price >= ask.price)):
+        return []
+    bids, asks = _sizes(series, BUY), _sizes(series, SELL)
+    demand += sum(bids.values())
+    spans: list[Span] = []
+    for price in sorted({*bids, *asks}):
+        if spans:
+            low, high = series.ticks.ceiling(spans[-1].high + 1), series.ticks.floor(price - 1)
+            if low <= high:
+                spans.append(Span(low, high, demand, supply))
+        supply += asks.get(price, 0)
+        spans.append(Span(price, price, demand, supply))
+        demand -= bids.get(price, 0)
+    return spans
+
+
+def _sizes(series: Series, side: int) -> dict[int, int]:
+    sizes: dict[int, int] = {}
+    for order in series.ladder(side).orders():
+        if order.kind != MANUAL:
+            sizes[order.price] = sizes.get(order.price, 0) + order.leaves
+    return sizes
+
+
+def market_orders(series: Series, side: int) -> Level | None:
+    return None if series.aside is None else series.aside.waiting.of(side).best
+
+
+def _at_market(series: Series, side: int) -> int:
+    level = market_orders(series, side)
+    return 0 if level is None else level.size
+
+
+def best_quote(series: Series, side: int) -> int:
+    for level in reversed(series.ladder(side).levels):
+        if level.holds(QUOTE):
+            return level.price
+    return 0
+
+
+def hold_reason(series: Series, settings: Settings, price: int, volume: int) -> str:
+    """The first reason not to open, if there is one."""
+    if not any(_is_legal(offer, settings) for offer in series.asks.orders()):
+        return "no-quote"
+    bid, offer = best_quote(series, BUY), best_quote(series, SELL)
+    if volume and not bid - settings.opening_range <= price <= offer + settings.opening_range:
+        return "range"
+    if max(_at_market(series, BUY), _at_market(series, SELL)) > volume:
+        return "imbalance"
+    return ""
+
+
+def _is_legal(offer: Order, settings: Settings) -> bool:
+    if offer.kind != QUOTE:
+        return False
+    bid = offer.member.quotes[offer.instrument].bid
+    bid_price = bid.price if bid is not None and bid.leaves else 0
+    width = settings.legal_width
+    if isinstance(width, int):
+        return offer.price - bid_price <= width
+    widths = [most for up_to, most in WIDTHS if bid_price <= up_to]
+    return width == "none" or offer.price - bid_price <= (widths[0] if widths else WIDEST)
+
+
+def trade(m: ClassMachine, series: Series, price: int, volume: int) -> None:
+    buys, sells = (
+        _allocate(m, series, BUY, price, volume),
+        _allocate(m, series, SELL, price, volume),
+    )
+    # A print names the step that rationed it, on the side that is left with more.
+    rationed_buys = any(claim.qty < claim.size for claim in buys)
+    for buy, sell, qty in allocation.pair_off(buys, sells):
+        rule = buy.rule if rationed_buys else sell.rule
+        matching.trade(m, buy.order, sell.order, qty, price, "opening", rule)
+
+
+def _allocate(m: ClassMachine, series: Series, side: int, price: int, volume: int) -> list[Claim]:
+    """Market orders first, then limits from the best price; each group shares by the algorithm."""
+    at_market = market_orders(series, side)
+    filled: list[Claim] = []
+    for level in ([] if at_market is None else [at_market]) + series.ladder(side).within(price):
+        claims = allocation.allocate(allocation.claims_at(level), volume, m.plain_sharing)
+        volume -= allocation.total(claims)
+        filled += claims
+    return filled
