@@ -161,7 +161,8 @@ class DropCopy:
 
     def read(self) -> list[Fill | Report]:
         """What has come since the last call; at first, all that the books still keep."""
-        return [report for report in self.reports() if report.kind in ("fill", "busted", "missed")]
+        kinds = ("fill", "busted", "cleared", "missed")
+        return [report for report in self.reports() if report.kind in kinds]
 
     def reports(self) -> list[Fill | Report]:
         """The same as `read`, with every other kind of report too."""

@@ -21,8 +21,8 @@ from lasalle_core.client.follower import Watcher
 from lasalle_core.client.session import Listener
 from lasalle_core.errors import UserError
 
-_KEEPER_TURN: Final = 0.02  # seconds
-_LOOK_AGAIN: Final = 25  # turns between looks at whether the exchange has moved
+_KEEPER_TURN: Final = 0.05  # seconds
+_LOOK_AGAIN: Final = 10  # turns between looks at whether the exchange has moved
 _FLOOD: Final = 200  # drains that one poll may take
 
 Whereabouts = Callable[[], tuple[str, Credential]]

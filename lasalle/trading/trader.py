@@ -351,11 +351,14 @@ class Trader(Sender):
         now = venue.clock()
         refs = [session.ask(book, queries.AskOrder(""), answers.append, now) for book in books]
         venue.sent()
-        lines = session.lines.values()
-        venue.wait(
-            lambda: len(answers) == len(refs) and all(n.wanted >= n.latest for n in lines),
-            _CATCH_UP,
-        )
+        lines = [(line, line.sent) for book in books if (line := session.lines.get(book))]
+
+        def current() -> bool:
+            return len(answers) == len(refs) and all(
+                line.done >= sent and line.wanted >= line.latest for line, sent in lines
+            )
+
+        venue.wait(current, _CATCH_UP)
         for ref in refs:
             session.forget(ref)
 
