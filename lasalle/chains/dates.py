@@ -25,6 +25,10 @@ _MONTHS = (
 )
 _MONTH_OF = {stem: month for month, stems in enumerate(_MONTHS, 1) for stem in stems.split()}
 _CLOCK = re.compile(r"(?:(?<=\d)t|\s|@)\d{1,2}:\d\d.*", re.DOTALL)
+_ZONED = re.compile(
+    r"(\d\d?):(\d\d)(?::[\d.]+)? ?([ap]m)? ?(?=[zug+-])(?:z|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?)?$"
+)
+_NEW_YORK = -4 * 60  # minutes from UTC; winter's extra hour matters only near midnight
 _NUMERIC = re.compile(r"(?<!\d)(\d{1,4})([-/. ]) ?(\d{1,2})\2 ?(\d{1,4})(?!\d)", re.ASCII)
 _SERIAL_ZERO = datetime.date(1899, 12, 30)  # a spreadsheet counts days from here
 _EPOCH = datetime.date(1970, 1, 1)
@@ -73,8 +77,27 @@ def is_date(cell: str) -> bool:
 @lru_cache(maxsize=4096)
 def _readings(cell: str) -> tuple[str, Readings]:
     """The separator, if it is all digits with the year last, and every date that it could be."""
-    plain = unicodedata.normalize("NFKD", cell[:100]).encode("ascii", "ignore").decode().lower()
-    plain = _CLOCK.sub("", plain).strip()
+    plain = (
+        unicodedata.normalize("NFKD", cell[:100]).encode("ascii", "ignore").decode().lower().strip()
+    )
+    separator, readings = _day(_CLOCK.sub("", plain).strip())
+    shift = datetime.timedelta(_days_to_new_york(plain))
+    return separator, {order: date + shift for order, date in readings.items()}
+
+
+def _days_to_new_york(plain: str) -> int:
+    """A time that states its offset from UTC may belong to another trading day."""
+    found = _ZONED.search(plain)
+    if found is None:
+        return 0
+    hour, minute, half, sign, hours, minutes = found.groups()
+    clock = (int(hour) % 12 + 12 * (half == "pm") if half else int(hour)) * 60 + int(minute)
+    offset = (int(hours or 0) * 60 + int(minutes or 0)) * (-1 if sign == "-" else 1)
+    # Midnight is a bare date that was given a time.
+    return (clock - offset + _NEW_YORK) // (24 * 60) if clock else 0
+
+
+def _day(plain: str) -> tuple[str, Readings]:
     if counted := re.fullmatch(r"(\d{5,13})([.,]\d*)?", plain):
         return "", _counted(counted[1])
     found = _NUMERIC.search(plain)

@@ -61,7 +61,7 @@ def combine(chains: Iterable[Chain]) -> dict[str, Chain]:
         priced = chain if other.implied else other
         date = max(other.date, chain.date)
         whole = by_name[chain.name] = replace(
-            priced, date=date, series=[*series.values()], notes=notes
+            priced, date=date, series=sorted(series.values(), key=_in_order), notes=notes
         )
         if whole.implied:
             whole.price = implied_price(whole.live() or whole.series)
@@ -71,10 +71,18 @@ def combine(chains: Iterable[Chain]) -> dict[str, Chain]:
     return by_name
 
 
+def _in_order(series: Series) -> tuple[datetime.date, str, int, str]:
+    """So that the order of a file's rows changes nothing."""
+    return series.occ.expiry, series.occ.root, series.occ.strike, series.occ.right
+
+
 def _one_day(
     reader: RowReader, entries: list[Entry], given: datetime.date | None, notes: list[str]
 ) -> tuple[datetime.date, list[Entry]]:
-    role = "date" if "date" in reader.places or "date" in reader.title else "last_traded"
+    role = "date" if "date" in reader.places else "last_traded"
+    if role not in reader.places and "date" in reader.title:
+        role = "date"
+        notes += [] if reader.cboe or given else ["the date is taken from the file's title"]
     cells = [reader.cell(role, entry.cells) for entry in entries]
     samples = dict(zip(reversed(cells), reversed(entries), strict=True))
     if role == "last_traded" or (given is not None and len(samples) == 1):
@@ -178,7 +186,7 @@ def _chain(
             remarks.add("quoted on one side, the other being zero: {} series", line)
         elif series.bid % PENNY or series.ask % PENNY:
             remarks.add("quoted wider, in whole pennies: {} series", line)
-    series_held = [entry.series for entry in entries]
+    series_held = sorted((entry.series for entry in entries), key=_in_order)
     chain = Chain(name, date, series_held, 0, (0, 0), _layout(reader), notes + remarks.notes())
     _price_underlying(reader, chain, entries)
     return chain

@@ -62,7 +62,7 @@ class RowReader:
         self.rows = list(self._data_rows())
         self.symbols = self._symbol_columns()
         self.places = self._other_columns()
-        self.cboe = len(self.markets) == 2 and "calls" in sheet.columns.names
+        self.cboe = len(self.markets) == 2 and bool({"calls", "puts"} & {*sheet.columns.names})
         self.title = read_title(sheet.title, self.cboe)
         self._check_columns()
         self.numbers = self._number_readers()
@@ -111,7 +111,7 @@ class RowReader:
         # These names are also used for other things, so the cells must agree.
         tests: dict[str, Callable[[str], object]] = {
             "right": contracts.read_right,
-            "root": lambda cell: contracts.ROOT.fullmatch(contracts.capitals(cell)),
+            "root": lambda cell: not contracts.read_symbol(cell),
             "ticker": lambda cell: contracts.read_ticker(cell) and not contracts.read_symbol(cell),
             "date": is_date,
         }
@@ -133,8 +133,13 @@ class RowReader:
             raise self.sheet.error(line, "there are headings, but no series below them")
         if len(self.markets) > 2:
             raise self.sheet.error(line, "more than two columns are named bid; keep one market")
+        bids, asks = (len(self.sheet.columns.every(side)) for side in ("bid", "ask"))
+        if bids != asks or (bids == 1 and {"calls", "puts"} <= set(self.sheet.columns.names)):
+            raise self.sheet.error(line, "the calls and the puts each need one bid and one ask")
         if self.symbols:
             return
+        if self.cboe:
+            raise self.sheet.error(line, "the columns Calls and Puts must both hold option symbols")
         if len(self.markets) == 2 and not self.markets[0][0]:
             cause = "two columns are named bid, and no symbols say which is the calls'"
             raise self.sheet.error(

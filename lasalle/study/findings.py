@@ -52,7 +52,7 @@ class Findings:
         for label, runs in self.variants.items():
             for run in runs:
                 bins = run["auctions"][kind]["durations_ms"]
-                counts[label].update({int(start): count for start, count in bins.items()})
+                counts[label].update({int(end) - BIN: count for end, count in bins.items()})
         starts = range(0, max((max(c) + BIN for c in counts.values() if c), default=0), BIN)
         return {
             label: {start: 100 * bins[start] / max(1, bins.total()) for start in starts}
@@ -94,6 +94,7 @@ class Findings:
                     "improved": _percent(_at("improved")),
                     "routed by Linkage": _percent(_at("routed", "linkage")),
                     "routed to the floor": _percent(_at("routed", "floor")),
+                    "routed in all": _percent(_at("routed", "all")),
                 },
                 keep=True,
             ),

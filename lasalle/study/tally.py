@@ -7,13 +7,13 @@ from lasalle.traders.cast import FUND, RETAIL
 from lasalle_core.messages import commands, feed, reports
 from lasalle_core.messages.tape import TapeEntry, Trade
 from lasalle_core.prices import DOLLAR, PENNY, format_price
-from lasalle_core.symbols import AWAY, class_of, is_stock_book, is_strategy
+from lasalle_core.symbols import AWAY, class_of, is_strategy
 from lasalle_core.times import MILLISECOND, SECOND
 
 VIAS = ("book", "group", "opening", "sal", "hal", "linkage", "floor", "cob", "coa")
 ORDER_KINDS = ("marketable", "passive", "spread", "stock-option")
 AUCTION_KINDS = ("sal", "hal", "coa")
-BIN = 100  # milliseconds, in the histogram of auction durations
+BIN = 100  # milliseconds, in the histogram of auction durations; a bin is named by its end
 TRADE_COLUMNS = (
     *("time", "class", "trade", "kind", "symbol", "qty", "price", "buyer", "buy_id", "seller"),
     *("sell_id", "via", "rule", "taker", "nbbo_bid", "nbbo_ask"),
@@ -83,6 +83,7 @@ class Tally:
             if self._arrivals[key].kind == "marketable" and key not in self._routed:
                 self._routed.add(key)
                 self.routed["linkage" if report.to == "linkage" else "floor"] += report.qty
+                self.routed["all"] += report.qty
 
     def _arrival(self, book: str, order: commands.Order) -> Arrival:
         side = 1 if order.side == "buy" else -1
@@ -117,9 +118,6 @@ class Tally:
         name = class_of(book)
         kind = "strategy" if is_strategy(trade.symbol) else "option"
         if trade.symbol == name:
-            # CBSX prints every share; the class's own record of the same leg would count it twice.
-            if not is_stock_book(book):
-                return
             kind = "stock"
             self.sums["shares"] += trade.qty
         elif kind == "option":
@@ -176,7 +174,9 @@ class Tally:
             "fill_rate": {
                 kind: _ratio(self.filled[kind], self.ordered[kind]) for kind in ORDER_KINDS
             },
-            "routed": {to: _ratio(self.routed[to], marketable) for to in ("linkage", "floor")},
+            "routed": {
+                to: _ratio(self.routed[to], marketable) for to in ("linkage", "floor", "all")
+            },
             "stepped_up": sums["stepped up"],
             "rebates": {firm: amount / DOLLAR for firm, amount in sorted(self.rebates.items())},
             "auctions": {kind: self._auction_measures(kind) for kind in AUCTION_KINDS},
@@ -186,12 +186,12 @@ class Tally:
 
     def _auction_measures(self, kind: str) -> dict[str, Any]:
         durations = self.durations[kind]
-        bins = Counter(duration // (BIN * MILLISECOND) * BIN for duration in durations)
+        bins = Counter(max(0, duration - 1) // (BIN * MILLISECOND) * BIN for duration in durations)
         return {
             "count": len(durations),
             "early": self.early[kind],
             "mean_ms": _ratio(sum(durations), MILLISECOND * len(durations)),
-            "durations_ms": {str(start): bins[start] for start in sorted(bins)},
+            "durations_ms": {str(start + BIN): bins[start] for start in sorted(bins)},
         }
 
 
