@@ -1,0 +1,76 @@
+"""Makes or reuses the virtual environment in .venv, with this checkout installed in it.
+
+    python scripts/prepare.py [EXTRA]...
+
+An extra that ends in `?` may fail to install. The checkout is installed again whenever its source
+has changed, since an editable install could not be compiled.
+"""
+
+import fcntl
+import hashlib
+import os
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+VENV = ROOT / ".venv"
+PYTHON = VENV / "bin" / "python"
+SOURCE = ["lasalle", "core", "shards", "cbsx", "router", "monitoring"]
+
+
+def fingerprint():
+    files = [ROOT / "pyproject.toml", ROOT / "setup.py"]
+    for folder in SOURCE:
+        files += sorted(path for path in (ROOT / folder).rglob("*") if path.is_file())
+    digest = hashlib.sha256(os.environ.get("LASALLE_PURE", "").encode())
+    for path in files:
+        if "__pycache__" not in path.parts:
+            digest.update(bytes(path) + b"\0" + path.read_bytes())
+    return digest.hexdigest()
+
+
+def pip(*arguments):
+    command = [PYTHON, "-m", "pip", "install", "-qq", "--disable-pip-version-check", *arguments]
+    return subprocess.run(command, stdout=sys.stderr).returncode == 0
+
+
+def once(name, stamp, message, *arguments):
+    """Install something, unless it was installed under this stamp already."""
+    mark = VENV / f"installed-{name}"
+    if mark.exists() and mark.read_text() == stamp:
+        return True
+    print(message, file=sys.stderr, flush=True)
+    if not pip(*arguments):
+        return False
+    mark.write_text(stamp)
+    return True
+
+
+def make_environment():
+    if PYTHON.exists() and (VENV / "bin" / "pip").exists():
+        return
+    if subprocess.run([sys.executable, "-m", "venv", "--clear", VENV]).returncode:
+        sys.exit("Python could not make a virtual environment; on Debian, install python3-venv.")
+
+
+def main(extras):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    make_environment()
+    for extra in extras:
+        name = extra.removesuffix("?")
+        wanted = project["optional-dependencies"][name]
+        if not once(name, "\n".join(wanted), f"Installing the {name} packages...", *wanted):
+            if name == extra:
+                sys.exit(f"The {name} packages did not install.")
+            print(f"Going on without the {name} packages.", file=sys.stderr)
+    message = "Installing lasalle; compiling it takes about a minute..."
+    if not once("lasalle", fingerprint(), message, ROOT):
+        sys.exit("lasalle did not install.")
+
+
+if __name__ == "__main__":
+    with open(__file__) as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # two launches at once share one environment
+        main(sys.argv[1:])

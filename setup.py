@@ -1,0 +1,98 @@
+"""Compiles the hot modules with mypyc. Any failure leaves a wholly interpreted install.
+
+LASALLE_PURE=1 asks for one, and so does an editable install: a compiled module beside its source
+would shadow every edit.
+"""
+
+import atexit
+import os
+import shutil
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from setuptools import Distribution, Extension, setup
+from setuptools.command.build_ext import build_ext
+
+FOLDERS = ["core", "shards", "cbsx", "router"]
+
+# mypyc cannot compile a module that defines msgspec structs.
+HOT = [
+    "core/lasalle_core/machine.py",
+    "core/lasalle_core/sequencer.py",
+    "core/lasalle_core/ticks.py",
+    "core/lasalle_core/trading/[a-z]*.py",
+    "cbsx/lasalle_cbsx/holds.py",
+    "cbsx/lasalle_cbsx/machine.py",
+    "shards/lasalle_shards/[a-z]*.py",
+    "shards/lasalle_shards/complex/[a-z]*.py",
+]
+COLD = {"process.py"}
+
+# Outside the source tree, so that nothing of an earlier build finds its way into this one.
+SCRATCH = Path(tempfile.mkdtemp(prefix="lasalle-build-"))
+atexit.register(shutil.rmtree, SCRATCH, ignore_errors=True)
+
+
+class OnEveryCore(build_ext):
+    """mypyc makes one library of many C files, which setuptools would compile one by one."""
+
+    def build_extensions(self):
+        compile_some = self.compiler.compile
+
+        def compile_all(sources, **options):
+            with ThreadPoolExecutor(os.cpu_count()) as pool:
+                objects = pool.map(lambda source: compile_some([source], **options), sources)
+                return [name for names in objects for name in names]
+
+        self.compiler.compile = compile_all
+        super().build_extensions()
+
+
+def compile_hot_modules():
+    from mypyc.build import mypycify
+
+    os.environ["MYPYPATH"] = os.pathsep.join(FOLDERS)
+    paths = [str(p) for hot in HOT for p in sorted(Path().glob(hot)) if p.name not in COLD]
+    checks = ["--config-file=", "--follow-imports=silent", "--ignore-missing-imports"]
+    extensions = mypycify(
+        [*checks, f"--cache-dir={SCRATCH / 'mypy'}", *paths],
+        opt_level="2",
+        debug_level="0",
+        multi_file=True,
+        group_name="lasalle",
+        target_dir=str(SCRATCH / "c"),
+    )
+    build = OnEveryCore(Distribution({"ext_modules": extensions}))
+    build.build_lib = str(SCRATCH / "compiled")
+    build.build_temp = str(SCRATCH / "objects")
+    build.ensure_finalized()
+    build.run()
+    return build.build_lib
+
+
+class AllOrNothing(build_ext):
+    def run(self):
+        if self.editable_mode or self.inplace:
+            return
+        try:
+            compiled = compile_hot_modules()
+        except (Exception, SystemExit) as error:
+            print(f"lasalle: installing interpreted, as the build failed: {error}", file=sys.stderr)
+        else:
+            shutil.copytree(compiled, self.build_lib, dirs_exist_ok=True)
+
+    def get_outputs(self):
+        return []
+
+    def get_output_mapping(self):
+        return {}
+
+
+setup(
+    # The one extension stands for all that mypyc will make, and marks the wheel as compiled.
+    ext_modules=[] if os.environ.get("LASALLE_PURE") == "1" else [Extension("lasalle_core", [])],
+    cmdclass={"build_ext": AllOrNothing},
+    options={"build": {"build_base": str(SCRATCH / "build")}},
+)
