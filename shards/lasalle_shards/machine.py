@@ -1,6 +1,7 @@
 """One option class. This module holds its state and hands each event to the mechanism's module."""
 
 from collections.abc import Iterator
+from string import digits
 
 from lasalle_core.errors import Breach, UserError
 from lasalle_core.limits import MAX_SERIES
@@ -81,6 +82,7 @@ class ClassMachine(Machine):
         self.cob_stirred: dict[Strategy, None] = {}
         self.par_stirred: dict[Strategy, None] = {}
         self.all_series: list[Series] = []
+        self.root_names: set[str] = set()
         for symbol in listing.series:
             self.list_series(symbol)
 
@@ -90,6 +92,7 @@ class ClassMachine(Machine):
         series = Series(symbol, TICKS[self.listing.settings.ticks], self.changes)
         self.instruments[symbol] = series
         self.all_series.append(series)
+        self.root_names.add(symbol[:-15])
         return series
 
     def series(self, symbol: str) -> Series:
@@ -105,7 +108,7 @@ class ClassMachine(Machine):
         return strategy, flip
 
     def roots(self) -> list[str]:
-        return sorted({series.symbol[:-15] for series in self.all_series})
+        return sorted(self.root_names)
 
     def all_instruments(self) -> list[Instrument]:
         return [*self.all_series, *(self.strategies[name] for name in sorted(self.strategies))]
@@ -271,7 +274,7 @@ class ClassMachine(Machine):
         symbol = str(occ)
         if symbol in self.instruments:
             raise Breach("control", f"{symbol} is already listed")
-        if occ.root != self.name and occ.root not in self.roots():
+        if occ.root not in self.root_names and self.name not in (occ.root, occ.root.rstrip(digits)):
             raise Breach("control", f"{occ.root} is not a root of the class {self.name}")
         if len(self.all_series) >= MAX_SERIES:
             raise Breach("limit", f"a class lists at most {MAX_SERIES:,} series")
