@@ -18,7 +18,7 @@ STYLES = {
     SIMULATED_MAKERS[2]: Style(size=150, width=1.0, latency="20ms"),
 }
 _COMPLEX_SHARE = 0.2  # of customers' orders
-_SHOWN_COMPLEX = 0.8  # orders a second in the demo, which is there to show them
+_SHOWN_COMPLEX = 1.2  # orders a second in the demo, which is there to show them
 
 
 class Part(NamedTuple):

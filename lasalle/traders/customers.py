@@ -36,12 +36,12 @@ class Flow(Player):
     def begin(self, scene: Scene) -> None:
         raise NotImplementedError
 
-    def repeat(self, gap: Callable[[], float], send: Callable[[], None]) -> None:
+    def repeat(self, gap: Callable[[], float], send: Callable[[], None], first: float = 0) -> None:
         def turn() -> None:
             self.after(gap(), turn)
             send()
 
-        self.after(gap(), turn)
+        self.after(first or gap(), turn)
 
     def pick(self, scene: Scene, random: Random) -> tuple[Option, list[Option]]:
         """A series, favouring near expiries and near strikes, and the rest of its expiry."""
@@ -72,7 +72,8 @@ class Customers(Flow):
         origin: Origin = "bd" if random.random() < 0.1 else "customer"
         reach = 2 * option.half + abs(option.delta) * 2 * scene.drift(self.step)
         through = max(ticks.low, toward(ticks, -side, value + side * reach))
-        inside = max(ticks.low, toward(ticks, side, value - side * random.random() * option.half))
+        short = random.uniform(-0.5, 1) * option.half
+        inside = max(ticks.low, toward(ticks, side, value - side * short))
         kind = random.random()
         tif: Tif = "ioc" if 0.55 <= kind < 0.60 else "day"
         price = None if kind < 0.25 else through if kind < 0.62 else inside
@@ -99,7 +100,7 @@ class Strategists(Flow):
         self.repeat(partial(spreads.expovariate, rate), partial(self._spread, scene, spreads))
         # These come more evenly, so that a watcher never waits long for one.
         gap = partial(stock.uniform, 0.5 / rate, 1.5 / rate)
-        self.repeat(gap, partial(self._stock_option, scene, stock))
+        self.repeat(gap, partial(self._stock_option, scene, stock), first=0.5)
 
     def _spread(self, scene: Scene, random: Random) -> None:
         option, expiry = self.pick(scene, random)

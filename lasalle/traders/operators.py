@@ -51,8 +51,11 @@ class AwayMarkets(Player):
     def _change_mood(self, scene: Scene, step: int) -> None:
         random = scene.random(f"away {step // _MOOD}")
         terms = {
-            option: (option.half * random.uniform(0.4, 1.8), random.choice((10, 25, 50, 100)))
-            for option in scene.values(step)
+            option: (
+                max(0.0, option.half * random.uniform(0.3, 1.8) - scene.ticks.at(int(value)) / 4),
+                random.choice((10, 25, 50, 100)),
+            )
+            for option, value in scene.values(step).items()
         }
         self.moods[scene.name] = step // _MOOD, random.choice(_LEADS), terms
         for option in self.shown[scene.name]:

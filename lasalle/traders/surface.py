@@ -65,7 +65,7 @@ class Surface:
             occ = series.occ
             years = years_left(self._chain.date, occ.expiry)
             option = Option(series, self._forward((occ.root, occ.expiry)), years)
-            self._options[symbol] = option
+            option = self._options.setdefault(symbol, option)  # another thread may be first
         return option
 
     def near(self, move: float) -> list[list[Option]]:
