@@ -1,5 +1,6 @@
 """Trading on a running exchange."""
 
+import atexit
 import functools
 import os
 from collections.abc import Iterable
@@ -43,6 +44,11 @@ class Client(Trader):
         name = session_name(firm, os.urandom(6).hex() if session is None else session)
         venue = LiveVenue(name, _whereabouts(firm, data, address, key), log)
         super().__init__(venue, timeout, classes)
+        atexit.register(self.close)
+
+    def close(self) -> None:
+        atexit.unregister(self.close)
+        super().close()
 
 
 class Operator(Client, Controls):

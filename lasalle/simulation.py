@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from lasalle.cluster.local import LocalCluster
 from lasalle.config import HOUSE, Plan, load_plan
 from lasalle.trading.controls import Controls
+from lasalle.trading.sender import mass_quotes
 from lasalle.trading.simulated import SimulatedVenue, World
 from lasalle.trading.strategy import Runner, Strategy
 from lasalle.trading.trader import Trader
@@ -16,7 +17,6 @@ from lasalle.trading.units import Duration, dollars, nanoseconds
 from lasalle.trading.venue import session_name
 from lasalle_core.errors import UserError
 from lasalle_core.messages import reports
-from lasalle_core.messages.commands import MassQuote
 from lasalle_core.messages.feed import Broken
 from lasalle_core.messages.tape import TapeEntry, Trade
 from lasalle_core.prices import DOLLAR
@@ -27,7 +27,6 @@ Row = dict[str, Any]
 T = TypeVar("T", bound=Trader)
 
 _TIMEOUT = "1h"  # of simulated time, which costs nothing if nothing happens in it
-_HOUSE_ROWS = 10_000
 
 
 class Simulation(Trader):
@@ -35,6 +34,7 @@ class Simulation(Trader):
 
     `config` and `chains` are as for `lasalle up`, and `settings` apply to every class. Time
     passes only while a call waits. `latency` is the time that a message takes, each way.
+    `plan` and `on_tape` serve `lasalle simulate`, and are not part of the public interface.
     """
 
     def __init__(
@@ -61,8 +61,8 @@ class Simulation(Trader):
         cluster.settle()
         with Trader(self._connect(HOUSE, 0), _TIMEOUT, ()) as house:
             for book, rows in plan.house_quotes.items():
-                for start in range(0, len(rows), _HOUSE_ROWS):
-                    house._send(book, MassQuote(rows[start : start + _HOUSE_ROWS]), None, False)
+                for command in mass_quotes(rows):
+                    house._send(book, command, None, False)
         cluster.settle()
         venue = self._connect(firm, latency)
         super().__init__(venue, _TIMEOUT, None)
@@ -100,8 +100,6 @@ class Simulation(Trader):
         with self._world.lock:
             for venue, _ in self._members:
                 venue.retire()
-            for _, member in self._members:
-                member.flush()
             for _, member in self._members:
                 member.close()
             super().close()

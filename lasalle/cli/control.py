@@ -80,7 +80,7 @@ def _act(operator: Operator, words: list[str]) -> bool:
         case ["end-of-day", *name] if len(name) < 2:
             operator.end_of_day(name[0] if name else None)
         case ["underlying", name, "trade" | "quote" | "delayed" as event]:
-            operator.underlying(name, event)  # type: ignore[arg-type]
+            operator.underlying(name, event)
         case ["away", symbol, bid, ask]:
             operator.set_away(symbol, *_side(bid), *_side(ask))
         case ["par", *order, "book"] if 0 < len(order) < 3:

@@ -91,6 +91,9 @@ class Blotter(Listener):
                 self._abandon(sheet, Rejected(f"{ANEW} before this was acknowledged", "anew"))
                 self._clear(sheet, ANEW)
                 self.inbox.put(False, book, self._venue.now(), [reports.Cleared()])
+            self.sheets = {
+                b: it for b, it in self.sheets.items() if class_of(b) in directory.classes
+            }
         for book in self.books.all():
             if self._classes is None or class_of(book) in self._classes or book in self.sheets:
                 self.join(book)

@@ -39,7 +39,7 @@ class Controls(Trader):
         self, class_name: str, event: Literal["trade", "quote", "delayed"], *, wait: bool = True
     ) -> None:
         """The primary market's opening trade or quote, or its signal of a delay."""
-        choice(event, "event", ("trade", "quote", "delayed"))
+        event = choice(event, "event", ("trade", "quote", "delayed"))
         self._send(self._books.named(class_name), commands.Underlying(event), None, wait)
 
     # The Control Room.

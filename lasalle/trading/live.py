@@ -4,7 +4,6 @@ A thread that waits reads the sockets itself, so a round trip pays for no switch
 that wait meanwhile are woken by it. A keeper thread does the same while nobody waits.
 """
 
-import atexit
 import contextlib
 import os
 import socket
@@ -39,7 +38,7 @@ class LiveVenue(Venue):
         self._mutex = threading.RLock()
         self.lock = self._mutex
         self._changed = threading.Condition(self._mutex)
-        self._polling = False  # a thread sleeps on the sockets, without the lock
+        self._polling = 0  # the thread that sleeps on the sockets, without the lock
         self._followers = 0  # threads that wait for that one
         self._failure: Exception | None = None
         self._ending = threading.Event()
@@ -56,14 +55,13 @@ class LiveVenue(Venue):
         self._rung = False
         self._keeper = threading.Thread(target=self._keep, name=self.name, daemon=True)
         self._keeper.start()
-        atexit.register(self.close)
 
     clock = staticmethod(time.monotonic_ns)
     now = staticmethod(time.time_ns)
 
     def sent(self) -> None:
         # A send can swallow the signal that the sleeper is waiting for.
-        if self._polling and not self._rung:
+        if self._polling and not self._rung and self._bell.fileno() >= 0:
             self._rung = True
             self._bell.send(b"!")
 
@@ -106,7 +104,6 @@ class LiveVenue(Venue):
             if self._log is not None:
                 self._log.close()
             self._changed.notify_all()
-        atexit.unregister(self.close)
 
     def _drain(self) -> bool:
         busy = self._connection.drain()
@@ -122,7 +119,7 @@ class LiveVenue(Venue):
             self._followers -= 1
 
     def _sleep(self, seconds: float) -> None:
-        self._polling = True
+        self._polling = threading.get_ident()
         held = 0
         try:
             with contextlib.suppress(RuntimeError):  # let go of the lock, however often it is held
@@ -133,15 +130,16 @@ class LiveVenue(Venue):
         finally:
             for _ in range(held):
                 self._mutex.acquire()
-            self._polling = False
+            self._polling = 0
             if self._rung:
                 self._rung = False
-                self._ear.recv(16)
+                if not self.closed:
+                    self._ear.recv(16)
                 self._changed.notify_all()
 
     def _wake_sleeper(self) -> None:
-        """Have the sockets to ourselves."""
-        while self._polling:
+        """Have the sockets to ourselves. In a signal handler, we may be the sleeper."""
+        while self._polling not in (0, threading.get_ident()):
             self.sent()
             self._follow(_KEEPER_TURN)
 

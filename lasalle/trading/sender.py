@@ -5,13 +5,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Final
 
-from lasalle.trading.blotter import Sheet, Ticket
+from lasalle.trading.blotter import Ticket
 from lasalle.trading.market_data import MarketData
 from lasalle.trading.order import Order
 from lasalle.trading.records import Rejected
-from lasalle_core.messages.commands import Command, MassQuote
+from lasalle_core.limits import MAX_FRAME, MAX_MASS_QUOTE, MAX_SYMBOL
+from lasalle_core.messages.commands import Command, MassQuote, QuoteRow
 
 _FRAME: Final = 1_000  # commands or quotes, which keeps a frame far below the limit on its size
+_QUOTE_BYTES: Final = 40  # at most, beyond its symbol
 _BACKLOG: Final = 10_000  # frames for one book, past which even a call that does not wait waits
 _STILL_SENT: Final = "; it is still being sent, and may yet be applied"
 
@@ -79,7 +81,8 @@ class Sender(MarketData):
             self._gathering.items += items
             items = []
         with self._venue.lock:
-            for book, commands, orders in _frames(items):
+            ready = self._venue.session.ready  # a book that is down must not hold up the others
+            for book, commands, orders in sorted(_frames(items), key=lambda it: not ready(it[0])):
                 ticket = self._submit(book, commands, orders, wait)
                 if ticket is not None:
                     tickets.append(ticket)
@@ -95,7 +98,7 @@ class Sender(MarketData):
         line = session.lines.get(book)
         if line is None or line.waiting or not line.heard or not line.wanted or venue.closed:
             self._make_way(book)
-        sheet: Sheet = self._blotter.sheets[book]
+        sheet = self._blotter.sheets[book]
         last = session.submit(book, commands, venue.clock())
         first = last - len(commands) + 1
         for number, order in enumerate(orders, first):
@@ -125,6 +128,13 @@ class Sender(MarketData):
         if book not in session.lines:
             why = refusals.get(book)
             raise Rejected(why.reason, why.code) if why else Rejected(f"{book} is gone", "book")
+
+
+def mass_quotes(rows: list[QuoteRow]) -> list[MassQuote]:
+    """As one command, unless that would pass a limit."""
+    longest = MAX_SYMBOL if len(rows) < _FRAME else max(len(row[0]) for row in rows)
+    size = min(MAX_MASS_QUOTE, MAX_FRAME // 2 // (longest + _QUOTE_BYTES))
+    return [MassQuote(rows[start : start + size]) for start in range(0, len(rows), size)]
 
 
 def raise_any(rejections: Sequence[Rejected]) -> None:

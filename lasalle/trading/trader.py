@@ -1,14 +1,15 @@
 """The trading calls that `Client` and `Simulation` share."""
 
 import itertools
+import warnings
 from collections.abc import Iterable
 from typing import Final, Self, TypedDict, Unpack
 
 from lasalle.trading.blotter import Blotter
 from lasalle.trading.market_data import Ticker
-from lasalle.trading.order import Order
+from lasalle.trading.order import OPEN, Order
 from lasalle.trading.records import Auction, Fill, Rejected, Report, Top, report_of, top_of
-from lasalle.trading.sender import Gathering, Item, Sender
+from lasalle.trading.sender import Gathering, Item, Sender, mass_quotes
 from lasalle.trading.strategy import Runner, Strategy
 from lasalle.trading.units import (
     Duration,
@@ -21,15 +22,16 @@ from lasalle.trading.units import (
 )
 from lasalle.trading.venue import Venue
 from lasalle_core.errors import UserError
-from lasalle_core.limits import MAX_MASS_QUOTE, MAX_SYMBOL
+from lasalle_core.limits import MAX_SYMBOL
 from lasalle_core.messages import commands, feed, queries
 from lasalle_core.messages.base import Origin, Side, Tif
 from lasalle_core.prices import PriceLike
 from lasalle_core.symbols import class_of, firm_of, stock_book
 from lasalle_core.times import NEVER, SECOND
 
-_TIFS: Final = ("day", "gtc", "ioc", "fok")
-_ORIGINS: Final = (None, "customer", "bd", "mm")
+_SIDES: Final[tuple[Side, ...]] = ("buy", "sell")
+_TIFS: Final[tuple[Tif, ...]] = ("day", "gtc", "ioc", "fok")
+_ORIGINS: Final[tuple[Origin | None, ...]] = (None, "customer", "bd", "mm")
 _CATCH_UP: Final = 2 * SECOND
 _CLOSING: Final = 5 * SECOND
 
@@ -86,6 +88,9 @@ class Trader(Sender):
                 self.stop()
                 lines = venue.session.lines.values()
                 venue.wait(lambda: all(line.done >= line.sent for line in lines), _CLOSING)
+                if unheard := sum(max(0, line.sent - line.received) for line in lines):
+                    message = f"{self.session} closed with {unheard} commands unacknowledged"
+                    warnings.warn(message, RuntimeWarning, stacklevel=2)
         venue.close()
 
     # Orders and quotes.
@@ -120,10 +125,8 @@ class Trader(Sender):
         """Send an order. It returns once accepted, with whatever it traded on arrival."""
         book = self._book_of(symbol)
         try:
-            if tif not in _TIFS or origin not in _ORIGINS or side not in ("buy", "sell"):
-                choice(side, "side", ("buy", "sell"))
-                choice(tif, "tif", _TIFS)
-                choice(origin, "origin", _ORIGINS)
+            side, tif = choice(side, "side", _SIDES), choice(tif, "tif", _TIFS)
+            origin = choice(origin, "origin", _ORIGINS)
             id = self._new_id() if id is None else text(id, "id")
             qty, limit = whole(qty), units_or_none(price)
             trigger = units_or_none(stop)
@@ -188,9 +191,7 @@ class Trader(Sender):
             else:
                 by_book.setdefault(book, []).append(row)
         items: list[Item] = [
-            (book, commands.MassQuote(rows[start : start + MAX_MASS_QUOTE]), None)
-            for book, rows in by_book.items()
-            for start in range(0, len(rows), MAX_MASS_QUOTE)
+            (book, command, None) for book, rows in by_book.items() for command in mass_quotes(rows)
         ]
         self._send_all(items, wait, refused)
 
@@ -211,8 +212,7 @@ class Trader(Sender):
         Side and price go by the auction's spelling of a strategy, or by `symbol` if it is given.
         """
         try:
-            choice(side, "side", ("buy", "sell"))
-            choice(origin, "origin", _ORIGINS)
+            side, origin = choice(side, "side", _SIDES), choice(origin, "origin", _ORIGINS)
             id = self._new_id() if id is None else text(id, "id")
             qty, limit = whole(qty), units(price)
             symbol = None if symbol is None else text(symbol, "symbol")
@@ -286,6 +286,8 @@ class Trader(Sender):
         question = queries.AskOrder(text(id, "id"))
         with self._venue.lock:
             known = [order for book in blotter.sheets if (order := blotter.find(book, id))]
+            known += [it for _, _, it in self._gathering.items or () if it and it.id == id]
+            known = [order for order in known if order.state in OPEN] or known
             if len(known) > 1:
                 raise UserError(f"the id {id} is in use in several books; keep the Order instead")
             if known:
@@ -311,7 +313,7 @@ class Trader(Sender):
         runner = Runner(self, strategy)
         try:
             runner.start()
-            while not self._stopping and (now := venue.clock()) < end:
+            while not self._stopping and not venue.closed and (now := venue.clock()) < end:
                 until = min(end, runner.deadline)
                 with venue.lock:
                     left = None if until >= NEVER else max(0, until - now)
@@ -332,7 +334,8 @@ class Trader(Sender):
         with self._venue.lock:
             advice = "; is `lasalle up` running there, and does it need a key?"
             self._await(lambda: session.directory or "" in refusals, "an exchange", advice)
-            self._await(lambda: refusals or all(map(session.ready, session.lines)), "every book")
+            # A book that is down is joined when it comes back; the others can trade meanwhile.
+            self._venue.wait(lambda: refusals or all(map(session.ready, session.lines)), _CATCH_UP)
             for why in refusals.values():
                 raise Rejected(why.reason, why.code)
             for name in classes:

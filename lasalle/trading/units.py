@@ -5,12 +5,15 @@ import math
 import operator
 from decimal import Decimal
 from functools import lru_cache
+from numbers import Real
+from typing import TypeVar
 
 from lasalle_core.errors import UserError
 from lasalle_core.limits import MAX_SYMBOL
 from lasalle_core.prices import PriceLike, parse_price, to_decimal
 from lasalle_core.times import DAY, SECOND, parse_duration
 
+T = TypeVar("T")
 Duration = float | str | datetime.timedelta  # a number is seconds; text is like "500ms"
 
 _parse = lru_cache(maxsize=1 << 17, typed=True)(parse_price)
@@ -51,16 +54,18 @@ def text(value: str, what: str) -> str:
     return str(value)
 
 
-def choice(value: object, what: str, choices: tuple[object, ...]) -> None:
+def choice(value: T, what: str, choices: tuple[T, ...]) -> T:
+    """Our own copy of the value, since the wire takes no subclass of str such as NumPy's."""
     if value not in choices:
         named = ", ".join(str(choice) for choice in choices if choice is not None)
         raise UserError(f"{what} {str(value)[:40]!r} is not one of {named}")
+    return choices[choices.index(value)]
 
 
 def nanoseconds(duration: Duration) -> int:
     if isinstance(duration, str):
         return parse_duration(duration)
     seconds = duration.total_seconds() if isinstance(duration, datetime.timedelta) else duration
-    if not isinstance(seconds, int | float) or math.isnan(seconds) or seconds < 0:
+    if not isinstance(seconds, float | Real | Decimal) or math.isnan(seconds) or seconds < 0:
         raise UserError(f"{duration!r} is not a time; give seconds, or text like 500ms or 10m")
-    return round(min(seconds * SECOND, 36_500 * DAY))
+    return round(min(float(seconds) * SECOND, 36_500 * DAY))

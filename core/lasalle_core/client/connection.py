@@ -9,7 +9,7 @@ import zmq
 
 from lasalle_core.access import Credential
 from lasalle_core.client.follower import Follower, Watcher
-from lasalle_core.client.session import Listener, WireSession
+from lasalle_core.client.session import RETRY, Listener, WireSession
 from lasalle_core.errors import UserError
 
 _NOW: Final = int(zmq.DONTWAIT)
@@ -44,6 +44,7 @@ class Connection:
         self._feed: Socket | None = None
         self._feed_address = ""
         self._market = market
+        self._cut_off = 0  # when we last tried to reach the exchange; 0 once it has answered
         self._topics: set[bytes] = set()
         self._orders = self._dial()
         self.session.start(time.monotonic_ns())
@@ -55,6 +56,7 @@ class Connection:
             self._feed.close(0)
         self.address, self._credential = address, credential
         self._feed, self._feed_address = None, ""
+        self._cut_off = time.monotonic_ns()
         self.descriptors.clear()
         self._orders = self._dial()
         for topic in sorted(self._topics):
@@ -90,7 +92,7 @@ class Connection:
                 frame = self._orders.recv(_NOW)
             except zmq.Again:
                 break
-            busy = True
+            busy, self._cut_off = True, 0
             if self.tap is not None:
                 self.tap(False, frame)
             session.receive(frame, now)
@@ -142,12 +144,20 @@ class Connection:
         return socket
 
     def _send(self, frame: bytes) -> None:
-        if self.tap is not None:
-            self.tap(True, frame)
+        """What does not leave, the session sends again."""
+        if self._cut_off:
+            # Whoever answers now may be a new market, which must not get the old one's commands.
+            now = time.monotonic_ns()
+            if now < self._cut_off + RETRY:
+                return
+            self._cut_off, frame = now, self.session.hello
         try:
             self._orders.send(frame, _NOW)
         except zmq.Again:
-            return  # the session sends it again
+            self._cut_off = time.monotonic_ns()
+        else:
+            if self.tap is not None:
+                self.tap(True, frame)
 
     def _subscribe(self, topic: bytes, on: bool) -> None:
         (self._topics.add if on else self._topics.discard)(topic)

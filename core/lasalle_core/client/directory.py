@@ -41,11 +41,11 @@ class Books:
         """A class's name, checked."""
         if name not in self._stocks:
             raise UserError(f"there is no class {str(name)[:40]!r}; {self._listed()}")
-        return name
+        return str(name)
 
     def _class_of(self, symbol: str) -> str:
         if symbol in self._stocks:
-            return symbol
+            return str(symbol)
         try:
             root = parse_occ(symbol).root
         except UserError as error:

@@ -96,6 +96,7 @@ class WireSession:
         retry: int = RETRY,
     ) -> None:
         self.name = name
+        self.hello = _encode(wire.Hello(wire.VERSION, name, ""))
         self.listener = listener
         self.market = market
         self.directory: wire.Directory | None = None
@@ -110,7 +111,7 @@ class WireSession:
         self._ref = 0  # from the clock, so that a name's next user takes no old answer for its own
 
     def start(self, now: int) -> None:
-        self._send(_encode(wire.Hello(wire.VERSION, self.name, "")))
+        self._send(self.hello)
         self._beat_at = now + self._retry
         self._wake_at(self._beat_at)
 

@@ -30,6 +30,8 @@ platform = "hybrid3"
 dpm = ["*"]
 [member.MM2]
 mm = ["*"]
+[member.CAREFUL]
+prevent-self-trade = true
 [member.NERVOUS]
 cancel-on-disconnect = true
 """

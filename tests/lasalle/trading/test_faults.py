@@ -86,6 +86,34 @@ def test_a_call_that_gets_no_answer_says_that_it_may_yet_be_applied(cluster):
     assert [order.symbol for order in fund.open_orders()] == [C45, "XYZ"]
 
 
+def test_a_client_can_start_and_trade_options_while_cbsx_is_down(cluster):
+    connect(cluster, "FUND/1").buy(1, "XYZ", "1.00")
+    cluster.kill("cbsx")
+    fund = connect(cluster, "FUND/2")
+    order = fund.buy(1, C45, "1.00")
+    with pytest.raises(TimeoutError, match="nothing was sent"):
+        fund.cancel_all()
+    assert order.state == "cancelled"
+    cluster.restart("cbsx")
+    assert [order.symbol for order in fund.open_orders()] == ["XYZ"]
+
+
+def test_closing_with_a_command_unacknowledged_warns(cluster):
+    fund = connect(cluster, "FUND/1")
+    cluster.kill("router")
+    fund.buy(1, C45, "1.00", wait=False)
+    with pytest.warns(RuntimeWarning, match="1 commands unacknowledged"):
+        fund.close()
+
+
+def test_a_fill_or_kill_does_not_count_on_the_firms_own_orders(cluster):
+    careful, other = connect(cluster, "CAREFUL/1"), connect(cluster, "B/1")
+    careful.sell(5, C45, "1.00")
+    other.sell(5, C45, "1.00")
+    order = careful.buy(8, C45, "1.00", tif="fok")
+    assert (order.state, order.filled) == ("cancelled", 0)
+
+
 def test_a_slow_client_is_told_what_it_missed_and_its_orders_come_right(cluster):
     slow, busy, seller = (connect(cluster, name) for name in ("A/slow", "A/busy", "B/1"))
     forgotten = slow.buy(1, C50, "0.50")

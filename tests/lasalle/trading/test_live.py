@@ -1,5 +1,6 @@
 """What only a live client meets: threads, idleness, restarts and connecting."""
 
+import signal
 import socket
 import threading
 import time
@@ -54,6 +55,19 @@ def test_another_thread_can_stop_a_strategy_and_close_a_waiting_client(live):
         waiting = pool.submit(fund.buy(1, C45, "1.00").wait)
         fund.close()
         assert waiting.result(30) is False
+
+
+def test_a_signal_handler_can_close_a_waiting_client(live):
+    fund = live.client("FUND")
+    order = fund.buy(1, C45, "1.00")
+    before = signal.signal(signal.SIGUSR1, lambda *_: fund.close())
+    timer = threading.Timer(0.1, signal.pthread_kill, (threading.get_ident(), signal.SIGUSR1))
+    timer.start()
+    try:
+        assert order.wait() is False
+    finally:
+        timer.join()
+        signal.signal(signal.SIGUSR1, before)
 
 
 def test_a_client_that_makes_no_call_stays_connected_and_current(live):

@@ -20,7 +20,9 @@ from tests.manual import ROOT, examples, run
 @pytest.mark.parametrize("page", ["client", "strategies", "operator", "wire"])
 def test_the_examples_run_on_the_starter_market(page, tmp_path):
     (tmp_path / "lasalle.toml").write_text(STARTER.read_text())
-    with Market(tmp_path, tmp_path / "lasalle.toml", clock="wall", fix=False) as market:
+    roomy = {"coa": "2s"}  # for answering on a busy machine
+    config = tmp_path / "lasalle.toml"
+    with Market(tmp_path, config, settings=roomy, clock="wall", fix=False) as market:
         found = examples(f"docs/{page}.md")
         for example in found + (examples("docs/operator.md", "sh") if page == "operator" else []):
             assert example.output

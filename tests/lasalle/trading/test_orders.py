@@ -128,6 +128,33 @@ def test_a_large_batch_over_several_books_keeps_its_order(fund):
     assert (fund.top(C45).bid_size, fund.top("XYZ").bid_size) == (2_079, 520)
 
 
+def test_a_batch_can_name_its_own_orders_by_id(fund):
+    with fund.batch(wait=True):
+        order = fund.buy(1, C45, "1.00", id="a")
+        fund.replace("a", 3)
+    assert order.qty == 3
+
+
+def test_subclasses_of_str_and_float_such_as_numpys_are_taken(fund):
+    class Text(str):
+        pass
+
+    class Number(float):
+        pass
+
+    order = fund.submit(Text("buy"), 1, Text(C45), Number(1.1), tif=Text("gtc"), id=Text("a"))
+    assert (order.state, order.price) == ("live", D("1.10"))
+    fund.cancel_all(class_name=Text("XYZ"))
+    assert fund.order(Text("a")).state == "cancelled"
+
+
+def test_a_mass_quote_past_the_limit_of_a_frame_is_split(market):
+    maker = market.client("MM")
+    padded = "XYZ" + " " * 380 + "071117C00045000"
+    maker.mass_quote((padded, 1, size, None, 0) for size in range(1, 22_001))
+    assert maker.top(C45).bid_size == 22_000
+
+
 def test_a_batch_that_fails_sends_nothing(fund):
     with pytest.raises(ZeroDivisionError), fund.batch():
         order = fund.buy(1, C45, "1.00")
