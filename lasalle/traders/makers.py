@@ -15,7 +15,8 @@ from lasalle_core.times import SECOND
 
 SIDES: dict[int, Side] = {1: "buy", -1: "sell"}
 FOLLOW_AFTER = 2  # steps by which the house is first into a series that becomes active
-_SWEEP = 8  # of the other series, how many the house requotes at each step
+_SWEEP = 5  # of the other series, how many the house requotes at each step
+_REVIEW = 11  # steps for which a quote may stand, while the value is inside it
 _REFRESH = 120  # steps after which every quote is sent again
 _HEDGE_EVERY = 10  # seconds
 _HEDGE_SHARES = (300, 5_000)  # the least delta worth hedging, and the most in one order
@@ -117,8 +118,8 @@ class MarketMaker(Player):
         known = values if house else scene.values(step - FOLLOW_AFTER)
         for option, value in values.items():
             old = quoted.get(option)
-            # A quote stands while the value is well inside it.
-            if old is not None and old[0] < value < old[1] and (step + option.occ.strike) % 7:
+            due = (step + option.occ.strike) % _REVIEW == 0
+            if old is not None and old[0] < value < old[1] and not due:
                 continue
             if option in known:
                 market = desk.market(option, value, earlier.get(option, value))
