@@ -19,6 +19,7 @@ from lasalle_router.gate import Caller, Denied, Gate, session_in
 
 _BUNDLE: Final = 256 * 1024  # bytes of frames, past which a host is sent them at once
 _LONGEST_TOPIC: Final = 32
+_FOR_BOOKS: Final = {"commands", "beat", "ask", "goodbye"}
 
 _encode: Final = msgspec.msgpack.Encoder().encode
 _decode_head: Final = msgspec.msgpack.Decoder(internal.Head).decode
@@ -141,11 +142,7 @@ class Router:
 
     def refuse(self, route: bytes, frame: bytes, code: str, reason: str) -> None:
         self._count("refused", code, 1)
-        try:
-            book = str(_decode_head(frame).book)[:_LONGEST_TOPIC]
-        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
-            book = ""
-        first = internal.first_of(frame)
+        _, book, first = internal.salvage_head(frame)
         refusal = wire.Refused(wire.VERSION, session_in(route), book, code, reason, first)
         self._send(route, _encode(refusal))
 
@@ -169,10 +166,10 @@ class Router:
         try:
             head: internal.Head = _decode_head(frame)
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
-            self.refuse(route, b"", "malformed", f"this is no envelope: {error}")
+            self.refuse(route, frame, "malformed", f"this is no envelope: {error}")
             return
         except RecursionError:
-            self.refuse(route, b"", "limit", "this frame is nested too deeply")
+            self.refuse(route, frame, "limit", "this frame is nested too deeply")
             return
         lane = self._books.get(head.book)
         if head.version != wire.VERSION:
@@ -180,7 +177,7 @@ class Router:
             self.refuse(route, frame, "version", reason)
         elif head.session != caller.session:
             self.refuse(route, frame, "access", f"this connection is the session {caller.session}")
-        elif head.tag == "hello" or head.tag == "disturb":
+        elif head.tag not in _FOR_BOOKS:
             self._take_own(caller, frame)
         elif lane is None:
             self.refuse(route, frame, "book", f"there is no book {head.book[:40]!r}")
@@ -191,7 +188,7 @@ class Router:
         try:
             message = _decode_own(frame)
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-            self.refuse(caller.route, frame, "malformed", str(error))
+            self.refuse(caller.route, frame, "malformed", str(error)[:200])
             return
         if isinstance(message, wire.Hello):
             self._send_directory(caller)
@@ -254,7 +251,8 @@ class Router:
         if trouble:
             reason = f"{lane.name} is {'overloaded' if trouble == 'full' else 'not running'}"
             for frame in lane.frames:
-                self.refuse(self._gate.route(_decode_head(frame).session), frame, "busy", reason)
+                route = self._gate.route(internal.salvage_head(frame)[0])
+                self.refuse(route, frame, "busy", reason)
         lane.frames.clear()
         lane.size = 0
 

@@ -18,7 +18,7 @@ from lasalle_core.messages.internal import ROUTER
 from lasalle_core.messages.tape import TapeEntry
 from lasalle_core.meter import BookState, Meter
 from lasalle_core.sequencer import Result
-from lasalle_core.symbols import OPERATOR, firm_of
+from lasalle_core.symbols import firm_of
 from lasalle_core.times import MILLISECOND, NEVER
 
 PULSE: Final = 250 * MILLISECOND  # the link's heartbeat; the three below are counted in these
@@ -31,7 +31,6 @@ _decode: Final = msgspec.msgpack.Decoder(internal.ToHost).decode
 _decode_client: Final = msgspec.msgpack.Decoder(
     wire.Commands | wire.Beat | wire.Ask | wire.Goodbye
 ).decode
-_decode_head: Final = msgspec.msgpack.Decoder(internal.Head).decode
 
 
 class Host:
@@ -52,7 +51,6 @@ class Host:
         self._pulses = 0
         self._stirred: list[Seat] = []
         self._noted: dict[str, Seat] = {}
-        self._roots: dict[str, list[str]] = {}  # as last announced
 
     def start(
         self, listings: Mapping[str, Listing], peers: Mapping[str, str], now: int, tape: bool
@@ -137,26 +135,30 @@ class Host:
                 seat.post(self.mail)
                 seat.beat_feed(self.now, self.mail)
         if self._pulses % FEED_BEAT == 0:
-            self._announce(True)
+            self._announce()
 
     def repeat(self) -> None:
         """Say again all that another process may have missed."""
         for seat in self.seats.values():
             self._repeat(seat)
-        self._announce(True)
+        self._announce()
 
     def commit(self) -> list[tuple[str, bytes]]:
         """Put the batch on disk, and only then give up its results: frames, by process."""
         self.scribe.write(self.now)
+        listed = False
         for seat in self._stirred:
             seat.stirred = False
             seat.post(self.mail)
+            listed = seat.review_roots() or listed
             seat.due = NEVER if seat.stopped else seat.sequencer.deadline()
             if seat.due < self.deadline:
                 self.deadline = seat.due
             if seat.notes or seat.trades != seat.sequencer.machine.ledger.prints:
                 self._noted[seat.book] = seat
         self._stirred.clear()
+        if listed:
+            self._announce()
         return self.mail.take()
 
     # After the results have been sent.
@@ -207,14 +209,12 @@ class Host:
         try:
             message = _decode_client(frame)
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-            head = _decode_head(frame)
-            code = "limit" if "length <=" in str(error) else "malformed"
-            self._refuse(head.session, head.book, code, str(error), internal.first_of(frame))
+            past_limit = isinstance(error, RecursionError) or "length <=" in str(error)
+            self._refuse_frame(frame, "limit" if past_limit else "malformed", str(error)[:200])
             return
         seat = self.seats.get(message.book)
         if seat is None:
-            reason = f"{message.book} is not here now"
-            self._refuse(message.session, message.book, "busy", reason, internal.first_of(frame))
+            self._refuse_frame(frame, "busy", f"{message.book} is not here now")
         elif isinstance(message, wire.Commands):
             self._take_commands(seat, message)
         else:
@@ -248,8 +248,6 @@ class Host:
             if seat.stopped:
                 reason = f"{seat.book} has stopped after a fault in its rules"
                 self._refuse(session, seat.book, "book", reason, first)
-            elif listener.firm == OPERATOR and not seat.is_stock:
-                self._check_roots(seat)
 
     def _take_beat(self, seat: Seat, beat: wire.Beat) -> None:
         new = beat.session not in seat.listeners
@@ -279,6 +277,10 @@ class Host:
             self._refuse(session, seat.book, "access", reason, first)
         return listener
 
+    def _refuse_frame(self, frame: bytes, code: str, reason: str) -> None:
+        session, book, first = internal.salvage_head(frame)
+        self._refuse(session, book, code, reason, first)
+
     def _refuse(self, session: str, book: str, code: str, reason: str, first: int) -> None:
         self.count("refused", code)
         self.mail.refuse(session, book, code, reason, first)
@@ -305,17 +307,10 @@ class Host:
             seat.post(self.mail)
             seat.sequencer.feeds_market = _matches(wire.topic(book, "market"), prefixes)
             seat.sequencer.feeds_auctions = _matches(wire.topic(book, "auctions"), prefixes)
-        self._announce(False)
 
-    def _check_roots(self, seat: Seat) -> None:
-        if seat.sequencer.machine.roots() != self._roots.get(seat.book):
-            self._announce(True)
-
-    def _announce(self, always: bool) -> None:
-        roots = {book: seat.sequencer.machine.roots() for book, seat in self.seats.items()}
-        if always or roots != self._roots:
-            self._roots = roots
-            self.mail.others.append((ROUTER, internal.Announce(roots)))
+    def _announce(self) -> None:
+        roots = {book: seat.roots for book, seat in self.seats.items()}
+        self.mail.others.append((ROUTER, internal.Announce(roots)))
 
     def _hear(self, sender: str, entry: inputs.Link) -> None:
         seat = self.seats.get(entry.book)

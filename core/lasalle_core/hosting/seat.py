@@ -42,6 +42,8 @@ class Seat:
         self.link_heard = 0  # in pulses
         self.trades = sequencer.machine.trades  # as far as the meter has been told
         self.notes: list[Note] = []
+        self.roots = sequencer.machine.roots()
+        self._symbols = len(sequencer.machine.instruments)
         self.listeners: dict[str, Listener] = {}
         self._firms: dict[str, list[Listener]] = {}
         self._reports: dict[str, list[Batch]] = {}
@@ -61,6 +63,14 @@ class Seat:
             hold_age=(0 if held is None else now - held) if self.is_stock else None,
             stopped=self.stopped,
         )
+
+    def review_roots(self) -> bool:
+        """Whether a series has been listed under a new root."""
+        machine = self.sequencer.machine
+        if len(machine.instruments) == self._symbols:
+            return False
+        before, self.roots, self._symbols = self.roots, machine.roots(), len(machine.instruments)
+        return self.roots != before
 
     # Listeners.
 

@@ -3,6 +3,9 @@
 An empty frame says that its sender has just connected.
 """
 
+from contextlib import suppress
+
+import msgpack
 import msgspec
 
 from lasalle_core.messages.base import Message
@@ -10,6 +13,8 @@ from lasalle_core.messages.inputs import Link
 
 ROUTER = "router"
 CBSX = "cbsx"
+
+_HEAD_SIZE = 512  # bytes
 
 
 class Head(msgspec.Struct, array_like=True, gc=False):
@@ -21,20 +26,21 @@ class Head(msgspec.Struct, array_like=True, gc=False):
     book: str
 
 
-class _NumberedHead(Head):
-    first: int
-
-
-_decode_numbered = msgspec.msgpack.Decoder(_NumberedHead).decode
-
-
-def first_of(frame: bytes) -> int:
-    """The number of a frame's first command, for its refusal; 0 if it has none to be read."""
-    try:
-        head = _decode_numbered(frame)
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
-        return 0
-    return head.first if head.tag == "commands" else 0
+def salvage_head(frame: bytes) -> tuple[str, str, int]:
+    """For a refusal: the session, the book and the first command's number, as far as the start of
+    a frame gives them. Whatever is wrong further on does not matter."""
+    fields: list[object] = []
+    unpacker = msgpack.Unpacker()
+    unpacker.feed(frame[:_HEAD_SIZE])
+    with suppress(ValueError, TypeError, msgpack.UnpackException):
+        for _ in range(min(unpacker.read_array_header(), 5)):
+            fields.append(unpacker.unpack())
+    tag, _, session, book, first = fields + [None] * (5 - len(fields))
+    return (
+        session if isinstance(session, str) else "",
+        book if isinstance(book, str) else "",
+        first if type(first) is int and tag == "commands" else 0,
+    )
 
 
 # From the router.

@@ -1,0 +1,194 @@
+import random
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lasalle_core.errors import UserError
+from lasalle_core.journal.disk import Folder
+from lasalle_core.journal.files import FileJournal
+from lasalle_core.journal.framing import HEADER_SIZE, block
+from lasalle_core.journal.interface import Damage
+from lasalle_core.journal.memory import MemoryDisk
+from lasalle_core.journal.reading import Reader
+
+FIRST = "000000000000.log"
+RECORDS = [b"first", b"the second", b"and a third"]
+LAST_AT = HEADER_SIZE + sum(12 + len(record) for record in RECORDS[:-1])
+END = LAST_AT + 12 + len(RECORDS[-1])
+
+
+def reopen(disk, **options):
+    journal = FileJournal(disk, **options)
+    contents = journal.read()
+    return journal, list(contents.snapshot), list(contents.records)
+
+
+def written(records=RECORDS, **options):
+    disk = MemoryDisk()
+    journal = reopen(disk, **options)[0]
+    for record in records:
+        journal.append(record)
+    return disk, journal
+
+
+def history(disk):
+    contents = Reader(disk).earliest()
+    return contents.first, list(contents.snapshot), list(contents.records)
+
+
+@pytest.mark.parametrize("sync", [True, False])
+def test_records_come_back_in_order_after_each_of_several_restarts(tmp_path, sync):
+    records = [bytes([n]) * (1 + 100_000 * n) for n in range(6)]
+    for count, record in enumerate(records):
+        journal, snapshot, found = reopen(Folder(tmp_path / "journal"), sync=sync)
+        assert (snapshot, found) == ([], records[:count])
+        journal.append(record)
+        if count % 2:
+            journal.close()
+
+
+def test_a_synced_record_goes_into_space_that_is_already_written():
+    disk, journal = written()
+    size = disk.size(FIRST)
+    journal.append(b"more")
+    assert disk.size(FIRST) == size > END + 100_000
+    assert not disk.files[FIRST].unsynced
+
+
+@pytest.mark.parametrize("cut", range(LAST_AT, END))
+@pytest.mark.parametrize("zeros", [0, 64])
+def test_a_torn_tail_is_cut_and_the_journal_goes_on(cut, zeros):
+    disk, _ = written()
+    disk.files[FIRST].data[cut:] = bytes(zeros)
+    journal, _, found = reopen(disk)
+    assert found == RECORDS[:-1]
+    assert bool(journal.torn) == (cut > LAST_AT)
+    journal.append(b"x")
+    assert reopen(disk)[2] == [*RECORDS[:-1], b"x"]
+
+
+@pytest.mark.parametrize("offset", range(LAST_AT))
+def test_damage_to_any_byte_before_the_last_record_is_refused_and_left_alone(offset):
+    disk, _ = written()
+    disk.files[FIRST].data[offset] ^= 0x10
+    before = disk.read(FIRST)
+    starts = [0, HEADER_SIZE, HEADER_SIZE + 12 + len(RECORDS[0])]
+    position = 8 if 8 <= offset < 12 else max(start for start in starts if start <= offset)
+    with pytest.raises(UserError, match=rf"memory/{FIRST} .*damaged at byte {position}\b"):
+        reopen(disk)
+    assert disk.read(FIRST) == before
+
+
+def test_a_hole_of_zeros_is_damage_and_not_the_end():
+    disk, _ = written()
+    disk.files[FIRST].data[HEADER_SIZE:LAST_AT] = bytes(LAST_AT - HEADER_SIZE)
+    with pytest.raises(Damage, match="byte 20: record 1 fails"):
+        reopen(disk)
+
+
+def test_a_block_copied_into_a_torn_record_does_not_pass_for_a_later_one():
+    disk, journal = written()
+    journal.append(b"padding" + block(b"first", HEADER_SIZE) + b"end")
+    disk.files[FIRST].data[END + 12] ^= 1
+    assert reopen(disk)[2] == RECORDS
+
+
+def test_recovery_starts_at_the_latest_snapshot_and_history_at_the_beginning():
+    disk, journal = written()
+    journal.save([b"state", b"more state"], wait=True)
+    journal.append(b"after")
+    assert reopen(disk)[1:] == ([b"state", b"more state"], [b"after"])
+    assert history(disk) == (0, [], [*RECORDS, b"after"])
+
+
+def test_a_snapshot_is_wanted_after_so_many_bytes_even_across_restarts():
+    disk, journal = written([b"x" * 600], snapshot_after=1_000)
+    assert not journal.wants_snapshot()
+    journal = reopen(disk, snapshot_after=1_000)[0]
+    journal.append(b"x" * 600)
+    assert journal.wants_snapshot()
+    journal.save([b"state"], wait=False)
+    assert not journal.wants_snapshot()
+    assert journal.tidy() == ["written"]
+
+
+@pytest.mark.parametrize(("keep", "first"), [(None, 0), (2, 3), (0, 5)])
+def test_old_segments_are_kept_unless_limited(keep, first):
+    disk, journal = written([], keep=keep)
+    for count in range(1, 6):
+        journal.append(b"%d" % count)
+        journal.save([b"after %d" % count], wait=True)
+    start = [b"after %d" % first] if first else []
+    assert history(disk) == (first, start, [b"%d" % n for n in range(first + 1, 6)])
+    assert sum(name.endswith("snapshot") for name in disk.names()) <= 3
+
+
+def test_a_damaged_snapshot_is_refused_and_removing_it_falls_back_on_the_records():
+    disk, journal = written()
+    journal.save([b"state"], wait=True)
+    disk.files["000000000003.snapshot"].data[-13] ^= 1
+    with pytest.raises(Damage, match=r"3\.snapshot is damaged at byte 20.*remove it"):
+        reopen(disk)
+    disk.remove("000000000003.snapshot")
+    assert reopen(disk)[1:] == ([], RECORDS)
+
+
+def test_a_missing_or_shortened_segment_is_refused():
+    disk, journal = written()
+    journal.save([b"state"], wait=True)
+    del disk.files[FIRST].data[LAST_AT:]
+    with pytest.raises(Damage, match="damaged after record 2"):
+        history(disk)
+    disk.remove("000000000003.log")
+    with pytest.raises(Damage, match=r"000000000003\.log, is missing"):
+        reopen(disk)
+
+
+def test_a_full_disk_fails_the_append_and_keeps_what_came_before():
+    disk, journal = written(sync=False)
+    disk.capacity = disk.used() + 20
+    with pytest.raises(OSError, match="No space"):
+        journal.append(b"x" * 100)
+    disk.capacity = None
+    assert reopen(disk)[2] == RECORDS
+
+
+class FailingDisk(MemoryDisk):
+    fuse = -1
+
+    def about_to(self, action):
+        self.fuse -= 1
+        if self.fuse == 0:
+            raise OSError("the power has gone")
+
+
+@given(st.lists(st.integers(1, 25), max_size=8), st.integers(), st.sampled_from([None, 0, 1]))
+def test_power_lost_at_any_step_loses_no_record_whose_append_returned(fuses, seed, keep):
+    chance, disk, safe, attempt = random.Random(seed), FailingDisk(), [], []
+    for fuse in [*fuses, 30]:
+        disk.fuse = fuse
+        try:
+            journal, snapshot, records = reopen(disk, keep=keep)
+            assert snapshot + records in (safe, safe + attempt)
+            safe, attempt = snapshot + records, []
+            while True:
+                attempt = [chance.randbytes(chance.randrange(1, 2_000)) + b"."]
+                journal.append(attempt[0])
+                safe, attempt = safe + attempt, []
+                if chance.random() < 0.3:
+                    journal.save(safe, wait=True)
+        except OSError:
+            disk.lose_power(chance)
+
+
+@given(st.binary(max_size=200), st.integers(0, END))
+def test_any_bytes_in_a_segment_give_a_prefix_of_the_records_or_a_clear_error(noise, offset):
+    disk, _ = written(sync=False)
+    disk.files[FIRST].data[offset : offset + len(noise)] = noise
+    try:
+        found = reopen(disk)[2]
+    except UserError as error:
+        assert FIRST in str(error)
+    else:
+        assert found == RECORDS[: len(found)]

@@ -1,0 +1,26 @@
+"""A shard that dies outright, as in a segmentation fault, on FUND/doomed's second command."""
+
+import os
+import signal
+
+from lasalle.cluster.machines import make_machine
+from lasalle_core.hosting import process
+from lasalle_core.hosting.loop import Loop
+
+
+def serve(spec, meter, tether):
+    def arm(host, *others):
+        sequencer = host.seats["XYZ"].sequencer
+        vigil = sequencer.watch
+
+        def watch(*command):
+            if vigil:
+                vigil(*command)
+            if command == ("FUND/doomed", 2) and command not in sequencer.skipped:
+                os.kill(os.getpid(), signal.SIGKILL)
+
+        sequencer.watch = watch
+        return Loop(host, *others)
+
+    process.Loop = arm
+    process.serve(spec, make_machine, meter, tether)
