@@ -14,6 +14,7 @@ COMMANDS: dict[str, str] = {
     "keys": "keys:keys",
     "control": "control:control",
     "chain": "chain:chain",
+    "fix-dictionary": "fix_dictionary:fix_dictionary",
     "init": "init:init",
     "simulate": "simulate:simulate",
     "play": "play:play",

@@ -15,6 +15,13 @@ def servers(plan: Plan, options: Options, prometheus: bool = False) -> list[Extr
     """Their ports follow those of orders and the feed. Each one's table is checked here, so that
     a mistake is found before the market starts."""
     extras = []
+    if fix := _server(plan, options, "fix", "lasalle_router.fix.process:serve", 2):
+        from lasalle_router.fix.identities import check_table
+
+        with table_of(plan, "fix").blame(None):
+            check_table(fix.options, is_loopback(fix.host))
+        fix.options.update(sync=options.sync, members=options.members)
+        extras.append(fix)
     if page := _server(plan, options, "page", "lasalle_monitoring.page.process:serve", 3):
         from lasalle_monitoring.page.options import read_options as read_page
 

@@ -47,7 +47,8 @@ class Framer:
         buffer = self._buffer
         start = _START.match(buffer)
         if start is None:
-            return self._skip_noise()
+            self._skip_noise()
+            return None
         end = start.end() + int(start[1])
         if end > self.limit:
             raise TooLong

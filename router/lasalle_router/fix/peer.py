@@ -6,12 +6,13 @@ from lasalle_core.times import NEVER, SECOND
 from lasalle_router.fix.dictionary import VERSIONS
 from lasalle_router.fix.framing import Clock, Framer, Garbled, TooLong, frame
 from lasalle_router.fix.reading import Message
-from lasalle_router.fix.session import Session, State, check_logon
+from lasalle_router.fix.session import Later, Session, State, check_logon
 from lasalle_router.fix.writing import Dialect
 
 MAX_LOGON: Final = 4096  # bytes
 MAX_MESSAGE: Final = 4 * 1024 * 1024
 LOGON_WAIT: Final = 10 * SECOND
+HANDOVER: Final = SECOND // 2  # for the end of a session's last connection to be noticed
 
 
 class Unwelcome(Exception):
@@ -25,7 +26,7 @@ class Unwelcome(Exception):
 
 class Door(Protocol):
     def admit(self, logon: Message) -> Session:
-        """The session that a well-formed Logon names, or Unwelcome."""
+        """The session that a well-formed Logon names. May raise Unwelcome, or Later."""
 
     def turned_away(self, reason: str, text: str) -> None:
         """For the log: a connection ended before it had a session."""
@@ -38,6 +39,7 @@ class Peer:
         self._clock = clock
         self._framer = Framer(MAX_LOGON)
         self._give_up = clock.steady + LOGON_WAIT
+        self._logon: Message | None = None  # while it waits for its session
         self._refused = False
         self._farewell = b""
 
@@ -49,7 +51,11 @@ class Peer:
     @property
     def waiting(self) -> bool:
         """Whether to read no more for now."""
-        return self.session is not None and self.session.waiting
+        return self._logon is not None if self.session is None else self.session.waiting
+
+    @property
+    def has_output(self) -> bool:
+        return self.session is not None and self.session.outbox.backlog > 0
 
     def feed(self, data: bytes) -> None:
         if not self.finished:
@@ -62,7 +68,10 @@ class Peer:
     def tick(self) -> None:
         session = self.session
         if session is None:
-            if self._clock.steady >= self._give_up:
+            if self._logon is not None:
+                self._greet(self._logon)
+                self._read()
+            elif self._clock.steady >= self._give_up:
                 self._refuse(f"no Logon in {LOGON_WAIT // SECOND} s", "")
             return
         if session.waiting:
@@ -113,6 +122,7 @@ class Peer:
                     session.receive(message)
 
     def _greet(self, message: Message) -> None:
+        now, self._logon = self._clock.steady, None
         try:
             if message.version not in VERSIONS:
                 raise Unwelcome(f"BeginString (8) must be {' or '.join(VERSIONS)}")
@@ -120,7 +130,14 @@ class Peer:
                 raise Unwelcome(problem, tell=message.name == "Logon" and bool(message.fault))
             session = self._door.admit(message)
             if session.state is not State.AWAY:
-                raise Unwelcome("that session is logged on already")
+                self._give_up = min(self._give_up, now + HANDOVER)
+                raise Later("that session is logged on already")
+        except Later as later:
+            if now < self._give_up:
+                self._logon = message
+            else:
+                self._refuse(str(later), message.text)
+            return
         except Unwelcome as unwelcome:
             self._refuse(unwelcome.reason, message.text)
             if unwelcome.tell and "SenderCompID" in message and "TargetCompID" in message:
