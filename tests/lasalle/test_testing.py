@@ -1,0 +1,69 @@
+import os
+import socket
+
+import pytest
+import simplefix
+
+from lasalle import UserError
+from lasalle.testing import Market
+from lasalle_core.status import read_status
+from lasalle_core.times import SECOND
+
+CALL = "XYZ071117C00045000"
+
+
+def fix_message(kind, number, fields):
+    message = simplefix.FixMessage()
+    for tag, value in {8: "FIX.4.4", 35: kind, 49: "FUND", 56: "LASALLE", 34: number}.items():
+        message.append_pair(tag, value, header=True)
+    message.append_utc_timestamp(52, header=True)
+    for tag, value in fields.items():
+        message.append_pair(tag, value)
+    return message.encode()
+
+
+def read_until(connection, wanted):
+    received = b""
+    while wanted not in received:
+        more = connection.recv(65_536)
+        assert more, received
+        received += more
+
+
+def test_a_market_serves_fix_on_its_own_clock_and_leaves_nothing_running(tmp_path):
+    with Market(tmp_path, settings={"sal": "2s"}) as market:
+        pids = [process.pid for process in read_status(market.data).processes]
+        host, port = market.fix.split(":")
+        with socket.create_connection((host, int(port)), timeout=60) as connection:
+            connection.sendall(fix_message("A", 1, {98: 0, 108: 30}))
+            read_until(connection, b"\x0135=A\x01")
+            order = {11: "a", 55: CALL, 54: 1, 60: "20071025-13:30:00", 38: 2, 40: 1}
+            connection.sendall(fix_message("D", 2, order))
+            read_until(connection, b"\x0139=0\x01")
+            copy, start = market.operator.drop_copy("FUND"), market.now
+            market.advance("1999ms")
+            assert copy.read() == []
+            market.advance("1ms")
+            read_until(connection, b"\x0139=2\x01")
+            (fill,) = copy.read()
+            assert (fill.qty, fill.via, fill.time) == (2, "sal", start + 2 * SECOND)
+            market.operator.drop("FUND")
+            while connection.recv(65_536):
+                pass
+        assert CALL in (market.data / "fix" / "FUND.fix44.log").read_text()
+    for pid in pids:
+        with pytest.raises(ProcessLookupError):
+            os.kill(pid, 0)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"clock": "fast"}, "manual, wall"),
+        ({"toml": "[class.XYZ]\nsal = '9s'\nseries = ['XYZ071117C00045000']"}, "line 2"),
+        ({"toml": "", "config": "market.toml"}, "not both"),
+    ],
+)
+def test_a_mistake_in_choosing_the_market_is_named(tmp_path, options, words):
+    with pytest.raises(UserError, match=words):
+        Market(tmp_path, **options)
