@@ -2,18 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import get_args
+from typing import Literal, get_args
 
 from lasalle.scenario.lines import Line, choose, quoted, yes_or_no
 from lasalle.scenario.symbols import Symbols
 from lasalle_core.errors import UserError
 from lasalle_core.messages import commands
 from lasalle_core.messages.base import Origin, Side, Tif
+from lasalle_core.messages.internal import CBSX, ROUTER
 from lasalle_core.symbols import AWAY, FIRM_NAME, OPERATOR, stock_book
 from lasalle_core.times import parse_duration
 
-ROUTER = "router"
-CBSX = "cbsx"
+_Control = Literal["open", "halt", "resume", "close", "end-of-day", "reinstate"]
+_CONTROLS: tuple[_Control, ...] = get_args(_Control)
 
 
 @dataclass(frozen=True)
@@ -236,19 +237,17 @@ class Actions:
         return Send(OPERATOR, news, (name,))
 
     def _control(self, line: Line) -> Send | Reject:
-        control = commands.Control("end-of-day")
         what = "something that the Control Room does"
-        verb = line.choice(what, ("open", "halt", "resume", "close", "end-of-day", "reinstate"))
+        verb = line.choice(what, _CONTROLS)
         if verb == "end-of-day":
-            return self._everywhere(line, OPERATOR, control)
+            return self._everywhere(line, OPERATOR, commands.Control(verb))
         if verb == "reinstate":
             switch = commands.Kill(self._firm(line.take("the firm")), on=False)
             return self._everywhere(line, OPERATOR, switch)
         word = line.take("the class or series")
         given = line.options("by") if verb == "open" else line.options()
         by = choose(given.get("by", "control-room"), "who may open", ("officials", "control-room"))
-        control.action = verb  # type: ignore[assignment]
-        control.officials = by == "officials"
+        control = commands.Control(verb, officials=by == "officials")
         if word in self.symbols.classes:
             return Send(OPERATOR, control, (word,))
         if verb in ("halt", "resume"):

@@ -60,13 +60,14 @@ class Line:
         self.breach = ""
         text = text.translate(_PLAIN).strip()
         self.expects = text.startswith(">")
-        for word in _WORD.findall(text.removeprefix(">")):
+        words = _WORD.findall(text.removeprefix(">"))
+        if '"' in words:
+            raise UserError("a quotation mark is not closed")
+        for word in words:
             if not word.startswith("#"):
                 self._add(word)
 
     def _add(self, word: str) -> None:
-        if word == '"':
-            raise UserError("a quotation mark is not closed")
         key, equals, value = word.partition("=")
         if not equals:
             self.words.append(word)
@@ -141,6 +142,9 @@ def _unquoted(value: str) -> str:
     if not value.startswith('"'):
         return value
     try:
-        return str(json.loads(value))
+        text = str(json.loads(value))
     except ValueError:
         raise UserError(f"{quoted(value)} is not one text in quotation marks") from None
+    if not text.isprintable():
+        raise UserError(f"{quoted(value)} is not printable text")
+    return text

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from lasalle.scenario import actions
-from lasalle.scenario.actions import CBSX, ROUTER, Action, name_of
+from lasalle.scenario.actions import Action, name_of
 from lasalle.scenario.events import Event, event, order_event, tape_events, top_event
 from lasalle.scenario.expectations import Difference, Played, judge
 from lasalle.scenario.script import Script, located
@@ -15,6 +15,7 @@ from lasalle.scenario.venues import Venue, open_venue
 from lasalle_core.errors import UserError
 from lasalle_core.limits import MAX_SYMBOL
 from lasalle_core.messages import commands, feed, queries, reports
+from lasalle_core.messages.internal import CBSX, ROUTER
 from lasalle_core.messages.tape import TapeEntry
 from lasalle_core.symbols import OPERATOR, is_stock_book, is_strategy, stock_book
 
@@ -88,6 +89,7 @@ class Player:
                     self._kill(process)
                 self.venue.restart(process)
                 self.dead.remove(process)
+                self._notice_outage()
         return self._events()
 
     def _reach(self, *processes: str) -> None:
@@ -107,6 +109,12 @@ class Player:
                     self._positions(firm, book)
         self.venue.cluster.kill(process)
         self.dead.add(process)
+        self._notice_outage()
+
+    def _notice_outage(self) -> None:
+        """A class misses CBSX's heartbeats at once, since a step has all its effects."""
+        if CBSX in self.dead:
+            self.venue.cluster.silence()
         self.venue.cluster.settle()
 
     # Commands.

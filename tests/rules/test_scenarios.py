@@ -1,0 +1,97 @@
+"""Every scenario, as written and with its sides swapped."""
+
+import pytest
+
+from lasalle.scenario.player import play
+from lasalle.scenario.script import parse
+from tests.manual import ROOT, examples
+from tests.rules.mirror import mirrored
+
+FOLDER = ROOT / "tests" / "scenarios"
+NAMES = sorted(f"{path.parent.name}/{path.stem}" for path in FOLDER.glob("*/*.scenario"))
+
+# These lean on something that has no mirror image.
+ONE_SIDED = {
+    "core/rejections": "a price below zero",
+    "opening/legal-widths": "widths go by the bid",
+    "opening/no-bid": "an absent bid counts as zero",
+    "opening/tie-to-the-lower": "the last tie-break",
+    "protections/highest-price": "a limit on price",
+    "sal/standard-increments": "the wider tick from 3.00",
+    "spreads/split-with-no-markets": "legs are above zero",
+    "terms/penny-ticks": "the wider tick from 3.00",
+    "terms/standard-ticks": "the wider tick from 3.00",
+}
+
+
+def read(name):
+    return (FOLDER / f"{name}.scenario").read_text(encoding="utf-8")
+
+
+def check(text, name):
+    differences = play(parse(text, name)).differences
+    assert not differences, "\n".join([text, *(f"line {d.line}: {d.text}" for d in differences)])
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_as_written(name):
+    assert "\n> " in read(name)
+    check(read(name), name)
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in ONE_SIDED])
+def test_mirrored(name):
+    check(mirrored(read(name)), name)
+
+
+def test_the_mirror_swaps_sides_and_reflects_prices():
+    text = """class XYZ
+MM1 quote 45C 10@1.00 -
+FUND buy 1 +100:XYZ,-1:45C @39.50 id=b1
+> top symbol=XYZ bid=39.90 bid_size=5 ask=-
+> order id=b1 average=39.25"""
+    assert mirrored(text).split("\n")[1:] == [
+        "MM1 quote 45C - 10@2.00",
+        "FUND sell 1 +100:XYZ,-1:45C @37.50 id=b1",
+        "> top symbol=XYZ ask=40.10 ask_size=5 bid=-",
+        "> order id=b1 average=37.75",
+    ]
+
+
+# By default: every kind of timer, a reservation, and the death of each kind of process.
+QUICK = (
+    "auctions/hal-step-up",
+    "stock/legs-last-in-an-auction",
+    "faults/everything-restarts-twice",
+    "faults/cbsx-outage",
+)
+# The others tell of one class's rules, to which a second process makes no difference.
+ACROSS = ("core", "complex", "auctions", "faults", "stock", "protections")
+REAL = [name for name in NAMES if name.partition("/")[0] in ACROSS]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [name if name in QUICK else pytest.param(name, marks=pytest.mark.full) for name in REAL],
+)
+def test_real_processes_give_the_same_events(name):
+    real = play(parse(read(name), name), cluster=True)
+    assert real == play(parse(read(name), name))
+    assert real.played
+
+
+PAGES = [path.relative_to(ROOT) for path in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md"))]
+EXAMPLES = [
+    example
+    for page in sorted(PAGES)
+    if "```scenario" in (ROOT / page).read_text(encoding="utf-8")
+    for example in examples(str(page), "scenario")
+]
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=str)
+def test_in_the_manual(example):
+    check(example.text, str(example))
+    if example.output is not None:
+        played = play(parse(example.text, str(example))).played
+        assert [str(one.event) for one in played] == example.output.splitlines()
