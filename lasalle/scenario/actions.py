@@ -11,7 +11,9 @@ from lasalle_core.messages import commands
 from lasalle_core.messages.base import Origin, Side, Tif
 from lasalle_core.messages.internal import CBSX, ROUTER
 from lasalle_core.symbols import AWAY, FIRM_NAME, OPERATOR, stock_book
-from lasalle_core.times import parse_duration
+from lasalle_core.times import DAY, parse_duration
+
+_MAX_DAYS = 10_000  # of all the waits together
 
 _Control = Literal["open", "halt", "resume", "close", "end-of-day", "reinstate"]
 _CONTROLS: tuple[_Control, ...] = get_args(_Control)
@@ -101,6 +103,7 @@ class Actions:
     def __init__(self, symbols: Symbols) -> None:
         self.symbols = symbols
         self.firms: set[str] = set()
+        self.waited = 0
         self.keywords: dict[str, Callable[[Line], Action]] = {
             "away": self._away,
             "underlying": self._underlying,
@@ -280,7 +283,11 @@ class Actions:
         written = " ".join([line.take("the time to wait, such as 500ms,"), *line.words])
         line.words.clear()
         line.options()
-        return Wait(parse_duration(written))
+        wait = Wait(parse_duration(written))
+        self.waited += wait.duration
+        if self.waited > _MAX_DAYS * DAY:
+            raise UserError(f"the waits add up to more than the limit of {_MAX_DAYS:,} days")
+        return wait
 
     def _process(self, line: Line) -> str:
         word = line.take("the process (cbsx, router or a class)")

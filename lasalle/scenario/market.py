@@ -86,12 +86,9 @@ class Market:
         except ValueError as error:
             raise UserError(f"{written} is no date and time: {error}") from None
 
-    def start(self) -> int:
-        """The clock's reading at the start. Only differences between readings matter."""
-        return _nanoseconds((self.clock or _START) - datetime.datetime(1970, 1, 1))
-
     def listings(self) -> tuple[Listing, ...]:
         clock = self.clock or _START
+        since_midnight = clock - datetime.datetime.combine(clock, datetime.time())
         return tuple(
             Listing(
                 name=name,
@@ -99,7 +96,7 @@ class Market:
                 settings=settings,
                 members=tuple(self._membership(firm, name) for firm in self.members),
                 date=clock.date(),
-                time=_nanoseconds(clock - datetime.datetime.combine(clock, datetime.time())),
+                time=since_midnight // datetime.timedelta(microseconds=1) * 1_000,
             )
             for name, settings in self.settings.items()
         )
@@ -107,7 +104,3 @@ class Market:
     def _membership(self, firm: str, name: str) -> Membership:
         appointed, lead = (firm, name) in self.appointments, self.leads.get(name) == firm
         return Membership(firm=firm, appointed=appointed, lead=lead, **self.members[firm])
-
-
-def _nanoseconds(span: datetime.timedelta) -> int:
-    return span // datetime.timedelta(microseconds=1) * 1_000

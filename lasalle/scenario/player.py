@@ -29,7 +29,7 @@ class Outcome:
 def play(script: Script, cluster: bool = False) -> Outcome:
     outcome = Outcome([], [])
     judged = 0
-    with open_venue(script.listings, script.start, real=cluster) as venue:
+    with open_venue(script.listings, real=cluster) as venue:
         player = Player(script, venue)
         for step in script.steps:
             with located(script.source, step.line):

@@ -24,7 +24,6 @@ class Step:
 class Script:
     source: str
     listings: tuple[Listing, ...]
-    start: int
     symbols: Symbols
     firms: frozenset[str]
     steps: list[Step]
@@ -72,7 +71,7 @@ def parse(text: str, source: str) -> Script:
                 raise UserError(f"{firm} is appointed to {quoted(name)}, which is no class here")
     firms = frozenset(actions.firms | market.members.keys())
     steps = steps or [Step(set_up, None)]
-    return Script(source, market.listings(), market.start(), symbols, firms, steps)
+    return Script(source, market.listings(), symbols, firms, steps)
 
 
 def _keyword(line: Line, market: Market, actions: Actions) -> str | None:

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from lasalle.cluster.local import LocalCluster
+from lasalle.cluster.local import START, LocalCluster
 from lasalle_core.client.session import Listener, WireSession
 from lasalle_core.listing import Listing
 from lasalle_core.messages import wire
@@ -146,11 +146,11 @@ class Real(Venue):
 
 
 @contextmanager
-def open_venue(listings: Sequence[Listing], start: int, real: bool) -> Iterator[Venue]:
+def open_venue(listings: Sequence[Listing], real: bool) -> Iterator[Venue]:
     """Each class has its own shard, nothing restarts by itself, and time moves only when told."""
     with ExitStack() as stack:
         if not real:
-            yield Simulated(stack.enter_context(LocalCluster(listings, start=start, tape=True)))
+            yield Simulated(stack.enter_context(LocalCluster(listings, tape=True)))
             return
         from lasalle.cluster.launcher import Launcher
         from lasalle.cluster.options import Options
@@ -159,7 +159,7 @@ def open_venue(listings: Sequence[Listing], start: int, real: bool) -> Iterator[
         options = Options(
             port=0,
             class_per_shard=True,
-            clock=start,
+            clock=START,
             restart=False,
             tape=True,
             sync=False,

@@ -67,6 +67,7 @@ HEAD = "class XYZ\nseries XYZ071117C00045000 as=45C\nmember MM1 mm=XYZ\n"
         ("par b1 trade 1 @1.00", "with=FIRM"),
         ("wait 5", "write it with a unit"),
         ("wait -1s", "not a time"),
+        ("wait 8000h\n" * 30 + "wait 1s", "more than the limit of 10,000 days"),
         ("kill ABC", "use one of cbsx, router, XYZ"),
         ("> trad qty=1", "did you mean trade?"),
         (">", "the event is missing"),
