@@ -156,7 +156,7 @@ def dashboard(uid: str, title: str, *rows: list[Json]) -> Json:
     variables = [
         {"type": "datasource", "name": "datasource", "label": "Data source", "query": "prometheus"},
         choice("shard", 'up{job="lasalle"}'),
-        choice("class", f"lasalle_open_orders{{{SHARD}}}"),
+        choice("class", f"lasalle_cbsx_up{{{SHARD}}}"),  # only a class's own shard has it
     ]
     others = {
         "type": "dashboards",

@@ -16,7 +16,7 @@ KINDS: Final = ("coa", "sal", "hal", "opening")
 OUTCOMES: Final = ("committed", "refused", "released")
 
 # Labels are bounded: past these limits, a process counts under OTHER.
-MAX_CLASSES: Final = 32
+MAX_CLASSES: Final = 64
 MAX_REASONS: Final = 64
 OTHER: Final = "other"
 

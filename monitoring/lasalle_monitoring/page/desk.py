@@ -7,6 +7,7 @@ import asyncio
 import secrets
 import time
 from contextlib import suppress
+from math import inf
 
 from lasalle_core.client.connection import Connection
 from lasalle_core.client.directory import Books
@@ -25,6 +26,7 @@ from lasalle_monitoring.page.blotter import Blotter
 from lasalle_monitoring.page.view import Watch
 
 FORGET_AFTER = 300  # seconds without a look
+DATE_CHECKS = 2  # seconds apart
 MAX_WATCHES = 32
 MAX_UNANSWERED = 100  # commands to one book
 PATIENCE = 10  # seconds for which the ticket waits for an answer
@@ -86,6 +88,8 @@ class Desk(Listener, Watcher):
             self._work.set()
         watch.seen = time.monotonic()
         self._watches[name] = watch
+        if watch.circular is not None and watch.seen > watch.next_date_check:
+            self._check_date(watch)
         return watch
 
     async def send(self, book: str, command: Command) -> None:
@@ -131,12 +135,17 @@ class Desk(Listener, Watcher):
             self._follower.unfollow(book)
             self._session.leave(book)
 
-    def _ask_circular(self, watch: Watch) -> None:
-        def read(reply: Reply) -> None:
-            if isinstance(reply, Circular):
-                watch.read(reply)
+    def _check_date(self, watch: Watch) -> None:
+        """No feed event marks a new day. The stock's circular gives the date without the series."""
 
-        self._session.ask(watch.name, AskCircular(), read, time.monotonic_ns())
+        def read(reply: Reply) -> None:
+            watch.next_date_check = time.monotonic() + DATE_CHECKS
+            if isinstance(reply, Circular):
+                watch.begin_day(reply.date)
+
+        watch.next_date_check = inf
+        self._session.ask(stock_book(watch.name), AskCircular(), read, time.monotonic_ns())
+        self._work.set()
 
     # From the wire session.
 
@@ -171,7 +180,7 @@ class Desk(Listener, Watcher):
         watch.pictures[book] = new
         if book == watch.name:
             watch.history.resume(new, self.now)
-            self._ask_circular(watch)
+            self._session.ask(book, AskCircular(), watch.read, time.monotonic_ns())
 
     def on_events(self, book: str, time: int, events: list[feed.FeedEvent]) -> None:
         self._ahead += time - self.now
@@ -180,5 +189,3 @@ class Desk(Listener, Watcher):
         for event in events:
             if isinstance(event, feed.Listed):
                 watch.list_series(event.symbol)
-            elif isinstance(event, feed.Status) and event.symbol == book:
-                self._ask_circular(watch)  # a new day has a new date

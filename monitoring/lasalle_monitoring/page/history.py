@@ -36,6 +36,7 @@ class Share(msgspec.Struct):
     qty: int
     price: int | None = None
     leg: str = ""
+    prints: int = 1
 
 
 class AuctionCard(msgspec.Struct):
@@ -57,6 +58,7 @@ class AuctionCard(msgspec.Struct):
         for share in self.shares:
             if (share.rule, share.price, share.leg) == (rule, price, leg):
                 share.qty += qty
+                share.prints += 1
                 return
         self.shares.append(Share(rule, qty, price, leg))
 
@@ -125,8 +127,8 @@ class History:
         for line in self.tape:
             if (line.book, line.trade, line.busted) == (book, trade, False):
                 line.busted = True
-                if line.symbol in self.volume:
-                    self.volume[line.symbol] -= line.qty
+                if not is_strategy(line.symbol):
+                    self.volume[line.symbol] = max(0, self.volume[line.symbol] - line.qty)
                     self._forget_last(line.symbol)
 
     def _forget_last(self, symbol: str) -> None:
@@ -143,6 +145,8 @@ class History:
         self._keep(card)
 
     def _rotate(self, book: str, time: int, opens: int) -> None:
+        if overtaken := self.auctions.get(self._opening):
+            overtaken.running = False
         self._opening -= 1
         start, end = time // MILLISECOND, opens // MILLISECOND
         self._keep(AuctionCard(self._opening, "opening", book, start, end))

@@ -9,7 +9,7 @@ import msgspec
 
 from lasalle_core.client.picture import Picture
 from lasalle_core.errors import UserError
-from lasalle_core.messages.queries import Circular
+from lasalle_core.messages.queries import Circular, Reply
 from lasalle_core.prices import PENNY
 from lasalle_core.symbols import is_strategy, parse_strategy, stock_book
 from lasalle_core.times import MILLISECOND
@@ -43,7 +43,7 @@ class Watch:
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self.seen = 0.0
+        self.seen = self.next_date_check = 0.0
         self.circular: Circular | None = None
         self.pictures: dict[str, Picture] = {}
         self.blotters: dict[str, Blotter] = {}
@@ -51,18 +51,25 @@ class Watch:
         # An OCC symbol is its expiry (root and date), C or P, and the strike in eight digits.
         self._expiries: dict[str, dict[str, dict[str, str]]] = {}
 
-    def read(self, circular: Circular) -> None:
-        self.circular = circular
-        self._expiries.clear()
-        for symbol in circular.series:
-            self.list_series(symbol)
+    def read(self, circular: Reply) -> None:
+        if isinstance(circular, Circular):
+            self.begin_day(circular.date)
+            self.circular = circular
+            self._expiries.clear()
+            for symbol in circular.series:
+                self.list_series(symbol)
+
+    def begin_day(self, date: str) -> None:
+        if self.circular is not None and date != self.circular.date:
+            self.circular.date = date
+            self.history.volume.clear()
 
     def list_series(self, symbol: str) -> None:
         self._expiries.setdefault(symbol[:-9], {}).setdefault(symbol[-8:], {})[symbol[-9]] = symbol
 
     def view(self, expiry: str, symbol: str, depth: str, now: int) -> Json | None:
         """None until the class has answered. `symbol` is the ticket's, `depth` the ladder's."""
-        if self.circular is None:
+        if self.circular is None or self.name not in self.blotters:
             return None
         expiries = sorted(self._expiries, key=lambda key: (key[-6:], key))
         if expiry not in self._expiries:
@@ -70,20 +77,25 @@ class Watch:
             expiry = next((key for key in expiries if key[-6:] >= today), "".join(expiries[-1:]))
         stock = self._picture(self.name).top(self.name)
         touch = [price for price in (stock.bid, stock.ask) if price is not None]
+        chain: list[Json] = [
+            {"strike": int(strike) * 10, **{right: self._cell(s) for right, s in pair.items()}}
+            for strike, pair in sorted(self._expiries.get(expiry, {}).items())
+        ]
+        # Series open one by one, and no event then speaks for the whole class.
+        states = Counter(row[right].state for row in chain for right in "CP" if right in row)
         return {
             "name": self.name,
             "date": self.circular.date,
-            "state": self.pictures[self.name].status(self.name).state,
+            "state": "open"
+            if "" in states
+            else max(states, key=states.__getitem__, default="open"),
             "settings": {kind: self.circular.settings[kind] for kind in ("coa", "sal", "hal")},
             "now": now // MILLISECOND,
             "stock": {"bid": stock.bid, "ask": stock.ask},
             "underlying": sum(touch) // len(touch) if touch else self.history.last.get(self.name),
             "expiries": expiries,
             "expiry": expiry,
-            "chain": [
-                {"strike": int(strike) * 10, **{right: self._cell(s) for right, s in pair.items()}}
-                for strike, pair in sorted(self._expiries.get(expiry, {}).items())
-            ],
+            "chain": chain,
             "asked": symbol,
             "natural": self._natural(symbol),
             "ladder": self._ladder(depth or self.name),

@@ -43,7 +43,6 @@ def serve(post: Post) -> None:
             stdin=subprocess.PIPE,
             stdout=output,
             stderr=output,
-            start_new_session=True,
         )
     try:
         while fetch(f"http://{address}/-/ready") is None:

@@ -10,6 +10,15 @@ const KINDS = {
   opening: "Opening rotation, Rule 6.2B",
 };
 
+// The step of the allocation, where its own word says too little.
+const RULES = {
+  customer: "customers first",
+  entitlement: "the lead's entitlement",
+  time: "by time",
+  uma: "by UMA",
+  cuma: "by capped UMA",
+};
+
 export function drawAuctions({ auctions, now, settings, name: home }) {
   const on = ["coa", "sal", "hal"].filter((kind) => settings[kind] !== "off");
   const periods = on.map((kind) => `${kind.toUpperCase()} ${settings[kind]}`).join(" · ");
@@ -53,7 +62,8 @@ function allocation({ symbol, qty, filled, shares }, home) {
   const line = (share, n) =>
     h(`div.line.${share.leg ? "dim" : colour(n)}`, null,
       h(share.leg ? "span.name" : "span.name.lamp", null,
-        share.leg ? `↳ ${name(share.leg, home)}` : share.rule),
+        share.leg ? `↳ ${name(share.leg, home)}` : RULES[share.rule] ?? share.rule,
+        share.prints > 1 && h("span.dim", null, ` · ${count(share.prints)} fills`)),
       h("span", null, count(share.qty), share.price != null && ` at ${price(share.price)}`));
   return [h("div.meter", null, shares.map(part)), ...shares.map(line)];
 }

@@ -36,7 +36,7 @@ export function drawTape({ tape, name: home }) {
       h("span", null, name(print.symbol, home)),
       h("span", null, count(print.qty)),
       h("span", null, price(print.price)),
-      h(`span.dim.${print.via}`, null, print.via)));
+      h("span.dim", { "data-via": print.via }, print.via)));
 }
 
 export function drawComplex({ strategies, strategy_count: all, name: home }) {

@@ -41,6 +41,7 @@ async function showMarket() {
     if ($("#classes").value !== answer.name) $("#classes").value = answer.name;
     say($("#account .note"), answer.firm);
     $("#logoff").hidden = !answer.guarded;
+    $("main").inert = !answer.view; // it still shows the class before
   }
   const { view } = answer;
   if (!view) return;

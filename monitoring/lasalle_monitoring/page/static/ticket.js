@@ -13,6 +13,7 @@ const HINTS = {
   "buy-write": "Pick a call in the chain to write against 100 shares.",
 };
 
+const pointer = matchMedia("(hover: hover)");
 const form = $("#ticket form");
 const fields = form.elements;
 
@@ -22,6 +23,8 @@ export class Ticket {
   depth = ""; // what the ladder shows: the last thing picked
   view = null;
   following = true; // the limit follows the market until the user sets one
+  suggested = false; // the legs are ours, and not the user's
+  priced = false; // the side and symbol that the limit was last worked out for
   sending = false;
 
   /** `changed` is called when the ticket needs a new picture of the market. */
@@ -130,7 +133,13 @@ export class Ticket {
       h(`button.${label}`, { type: "button", "data-limit": price(at), disabled: at == null },
         h("small", null, label), price(at) || "–")));
     const side = fields.side.value;
-    if (this.following) fields.price.value = price(side === "buy" ? ask : bid);
+    // The limit holds still under the pointer, so that the price pressed is the price sent.
+    const subject = known && `${side} ${this.symbol}`;
+    const aimed = pointer.matches && $("#send").matches(":hover") && subject === this.priced;
+    if (this.following && !aimed) fields.price.value = price(side === "buy" ? ask : bid);
+    this.priced = subject;
+    // A missing market must not turn a suggested limit into a market order.
+    const unpriced = this.following && !fields.price.value;
 
     const auction = view.settings.coa;
     fields.coa.disabled = mode === "single" || auction === "off";
@@ -140,9 +149,9 @@ export class Ticket {
     const what = this.ready ? family(this.symbol) || name(this.symbol, view.name) : "";
     const limit = fields.price.value.trim() || "the market";
     const order = `${side === "buy" ? "Buy" : "Sell"} ${fields.qty.value} ${what} at ${limit}`;
-    say($("#send"), this.ready ? order : "Pick the legs");
+    say($("#send"), !this.ready ? "Pick the legs" : unpriced ? "Type a limit" : order);
     $("#send").className = `primary ${side}`;
-    $("#send").disabled = !known || this.sending;
+    $("#send").disabled = !known || unpriced || this.sending;
   }
 
   drawLeg({ ratio, symbol }, n) {
