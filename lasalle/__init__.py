@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from lasalle import spreads
     from lasalle.client import Client, Operator
     from lasalle.simulation import Simulation
+    from lasalle.traders.market import simulated_market
     from lasalle.trading.order import Order
     from lasalle.trading.records import Auction, Fill, Leg, News, Print, Rejected, Report, Top
     from lasalle.trading.strategy import Strategy
@@ -33,6 +34,7 @@ __all__ = [
     "Top",
     "Trader",
     "UserError",
+    "simulated_market",
     "spreads",
 ]
 
@@ -46,6 +48,7 @@ _HOMES = {
     "Strategy": "lasalle.trading.strategy",
     "Trader": "lasalle.trading.trader",
     "UserError": "lasalle_core.errors",
+    "simulated_market": "lasalle.traders.market",
 }
 
 

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from lasalle.study.runs import Outcome, Run
 
 _SEEDS_TO_COMPARE = 5
-_MAX_RATE = 1_000
 
 
 def simulate(
@@ -47,14 +46,14 @@ def simulate(
     from lasalle.study.findings import Findings
     from lasalle.study.runs import MAX_RUNS, Run, cores, read_variants
     from lasalle.study.tally import TRADE_COLUMNS
+    from lasalle.traders.market import check
     from lasalle_core.times import DAY, parse_duration
 
     length = parse_duration(duration)
     if not 0 < length <= DAY:
         raise UserError(f"--for {duration}: a run is one trading day; give up to 24h")
-    if not 0.001 <= rate <= _MAX_RATE:
-        raise UserError(f"--rate {rate}: give from 0.001 to {_MAX_RATE:,} orders a second")
     variants = read_variants(config, chain or [], sets or [])
+    check(variants[0].plan, rate)
     seeds = seeds or (_SEEDS_TO_COMPARE if len(variants) > 1 else 1)
     if seeds * len(variants) > MAX_RUNS:
         raise UserError(f"{seeds * len(variants):,} runs are more than the limit of {MAX_RUNS:,}")

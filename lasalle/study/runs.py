@@ -9,17 +9,14 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, wait
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import msgspec
-
+from lasalle.cluster.local import START
 from lasalle.config import Plan, load_plan
-from lasalle.simulation import Simulation
 from lasalle.study.tally import Tally
-from lasalle.traders.cast import cast
-from lasalle.traders.scene import Scene
+from lasalle.traders.market import populate
 from lasalle_core.errors import UserError
 from lasalle_core.settings import parse_settings
 from lasalle_core.symbols import stock_book
@@ -68,31 +65,19 @@ def read_variants(
     variants = []
     for combination in combinations:
         settings = dict(zip(values, combination, strict=True))
-        plan = load_plan(config, chains, demo=True, overrides=settings)
-        if not any(chain.option_quotes("all-penny") for chain in plan.chains.values()):
-            raise UserError("no class has prices for the house to quote, so nothing would trade")
-        variants.append(Variant(settings, plan))
+        variants.append(Variant(settings, load_plan(config, chains, True, settings)))
     return variants
 
 
 def play(run: Run, progress: Callable[[int], None] = lambda elapsed: None) -> Outcome:
     plan = run.variant.plan
-    listings = [msgspec.structs.replace(listing, seed=run.seed) for listing in plan.listings]
-    tally = Tally(run.keep_trades)
-    simulation = Simulation(_OBSERVER, plan=replace(plan, listings=listings), on_tape=tally.take)
-    start = tally.start = simulation.now
-    scenes = [
-        Scene(plan.chains[it.name], it.settings, it.members, run.seed, start)
-        for it in listings
-        if it.name in plan.chains
-    ]
-    for part in cast(scenes, run.rate):
-        simulation.add(part.player, part.firm, latency=part.latency)
-    while (left := start + run.duration - simulation.now) > 0:
+    tally = Tally(START, run.keep_trades)
+    simulation = populate(plan, run.seed, run.rate, _OBSERVER, on_tape=tally.take)
+    while (left := START + run.duration - simulation.now) > 0:
         simulation.sleep(min(left, _STRIDE) / SECOND)
-        progress(simulation.now - start)
+        progress(simulation.now - START)
     cluster = simulation._world.cluster
-    books = [book for it in listings for book in (it.name, stock_book(it.name))]
+    books = [book for it in plan.listings for book in (it.name, stock_book(it.name))]
     commands = sum(s.received for book in books for s in cluster.sequencer(book).sessions.values())
     measures = {"seed": run.seed, "settings": run.variant.settings, **tally.measures()}
     rows = io.StringIO()

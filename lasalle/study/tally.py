@@ -36,8 +36,8 @@ class Arrival(NamedTuple):
 
 
 class Tally:
-    def __init__(self, keep_rows: bool) -> None:
-        self.start = 0
+    def __init__(self, start: int, keep_rows: bool) -> None:
+        self.start = start
         self.rows: list[tuple[object, ...]] | None = [] if keep_rows else None
         self.sums: Counter[str] = Counter()
         self.volume: Counter[str] = Counter()

@@ -80,6 +80,7 @@ class Floor(Player):
     def __init__(self, scenes: Sequence[Scene], halting: Sequence[str] = ()) -> None:
         super().__init__(scenes)
         self.halting = [name for name in halting if name in self.scenes]
+        self.halted: list[str] = []
 
     def on_start(self) -> None:
         self.randoms = {name: scene.random("floor") for name, scene in self.scenes.items()}
@@ -103,7 +104,15 @@ class Floor(Player):
 
     def _halt(self, name: str) -> None:
         self.operator.halt(name, wait=False)
-        self.after(_HALT_FOR, partial(self.operator.resume, name, wait=False))
+        self.halted.append(name)
+        self.after(_HALT_FOR, self._resume)
+
+    def _resume(self) -> None:
+        while self.halted:
+            self.operator.resume(self.halted.pop(), wait=False)
+
+    def on_stop(self) -> None:
+        self._resume()
 
     def on_report(self, report: Report) -> None:
         ours = report.firm.startswith(SIMULATED) and report.class_name in self.scenes
