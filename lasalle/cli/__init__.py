@@ -18,6 +18,7 @@ COMMANDS: dict[str, str] = {
     "init": "init:init",
     "simulate": "simulate:simulate",
     "play": "play:play",
+    "bench": "bench:bench",
 }
 
 

@@ -1,0 +1,78 @@
+"""The class machine, fed as a shard feeds it, but with no journal and no wire."""
+
+from collections.abc import Callable, Iterator, Sequence
+from time import thread_time_ns
+from typing import Final, TypeVar
+
+import msgspec
+
+from lasalle.bench.figures import Spoiled
+from lasalle.bench.markets import CUSTOMER
+from lasalle_core.listing import Listing
+from lasalle_core.messages.commands import Command
+from lasalle_core.messages.reports import Rejected
+from lasalle_core.trading.outbox import Outbox
+from lasalle_shards.machine import ClassMachine
+
+FRAME: Final = 256  # commands
+
+T = TypeVar("T")
+Frames = list[list[Command]]
+
+_encode: Final = msgspec.msgpack.Encoder().encode
+_decode: Final = msgspec.msgpack.Decoder(list[Command]).decode
+
+
+def pieces(items: Sequence[T], size: int = FRAME) -> Iterator[list[T]]:
+    for start in range(0, len(items), size):
+        yield list(items[start : start + size])
+
+
+def framed(commands: Sequence[Command], size: int = FRAME) -> Frames:
+    """As they come off the wire: no string is shared with the book, or has been hashed."""
+    return [_decode(_encode(frame)) for frame in pieces(commands, size)]
+
+
+class Drive:
+    def __init__(self, listing: Listing) -> None:
+        self.machine = ClassMachine(listing, 0)
+        self.machine.fire(0)
+        self.machine.publish().clear()
+
+    def load(
+        self,
+        commands: Sequence[Command],
+        firm: str = CUSTOMER,
+        read: Callable[[Outbox], None] | None = None,
+    ) -> None:
+        """Apply commands off the clock. `read` sees each frame's events."""
+        for frame in pieces(commands):
+            for command in _decode(_encode(frame)):
+                self.machine.apply(firm, command, firm, 0)
+            out = self.machine.publish()
+            if out.notes:
+                _spoil(out)
+            if read is not None:
+                read(out)
+            out.clear()
+
+    def time(self, frames: Frames, firm: str = CUSTOMER, strictly: bool = True) -> int:
+        """The processor's nanoseconds for these frames, with their reports and feed events."""
+        apply, publish = self.machine.apply, self.machine.publish
+        started = thread_time_ns()
+        for frame in frames:
+            for command in frame:
+                apply(firm, command, firm, 0)
+            out = publish()
+            if out.notes and strictly:
+                _spoil(out)
+            out.clear()
+        return thread_time_ns() - started
+
+
+def _spoil(out: Outbox) -> None:
+    """A rejection is cheap, and would flatter the figure."""
+    for member in out.members:
+        for report in member.reports:
+            if isinstance(report, Rejected):
+                raise Spoiled(f"the class rejected a command: {report.reason}")

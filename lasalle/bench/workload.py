@@ -1,0 +1,144 @@
+"""A recorded workload in the format of flash1-dev/matching-engine-benchmark.
+
+After a header of 16 bytes, each record is a new order, a cancel or a modify. A modify takes the
+order out and enters it anew, so here it is a cancel and a new order.
+"""
+
+import lzma
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from lasalle.bench import engine, markets, peer
+from lasalle.bench.drive import Drive, framed, pieces
+from lasalle.bench.figures import Effort, Figure, Spoiled
+from lasalle.bench.markets import CUSTOMER
+from lasalle_core.errors import UserError
+from lasalle_core.limits import MAX_PRICE, MAX_QTY
+from lasalle_core.messages.commands import Cancel, Command, Order
+from lasalle_core.messages.reports import Accepted, Cancelled, Fill, Rejected, Report
+from lasalle_core.prices import PENNY
+from lasalle_core.times import SECOND
+
+NEW, CANCEL, MODIFY = range(3)
+MAX_RECORDS = 20_000_000
+
+_HEADER = struct.Struct("<8sII")  # a mark, a version, and the number of records
+_MARK = b"100_WBEM"
+_RECORD = struct.Struct("<BBBBIQQqq")
+_XZ = b"\xfd7zXZ\x00"
+_SLICE = 100_000  # commands that one side takes before the other has its turn
+
+
+class Record(NamedTuple):
+    kind: int
+    side: int  # 0: buy
+    ioc: int
+    qty: int
+    sequence: int
+    id: int
+    price: int  # in ticks, which are pennies here
+
+
+def read(path: Path) -> Iterator[Record]:
+    """The file may be compressed with xz."""
+    try:
+        with path.open("rb") as file:
+            packed = file.peek(len(_XZ)).startswith(_XZ)
+            source = lzma.LZMAFile(file) if packed else file
+            mark, _, count = _HEADER.unpack(source.read(_HEADER.size).ljust(_HEADER.size))
+            if mark != _MARK:
+                raise UserError(f"{path} is not a workload of matching-engine-benchmark")
+            if not 0 < count <= MAX_RECORDS:
+                raise UserError(f"{path} has {count:,} records; the limit is 1 to {MAX_RECORDS:,}")
+            body = source.read(count * _RECORD.size + 1)
+    except OSError as error:
+        raise UserError(f"cannot read {path}: {error.strerror or error}") from None
+    except (lzma.LZMAError, EOFError) as error:
+        raise UserError(f"{path} is damaged: {error}") from None
+    if len(body) != count * _RECORD.size:
+        raise UserError(f"{path} does not hold the {count:,} records that its header promises")
+    return _records(path, body)
+
+
+def _records(path: Path, body: bytes) -> Iterator[Record]:
+    for number, fields in enumerate(_RECORD.iter_unpack(body), 1):
+        kind, side, ioc, _, qty, sequence, id, price, _ = fields
+        if kind > MODIFY or side > 1:
+            raise UserError(f"{path}, record {number}: there is no type {kind} with side {side}")
+        if kind != CANCEL and not (0 < qty <= MAX_QTY and 0 < price * PENNY <= MAX_PRICE):
+            raise UserError(f"{path}, record {number}: {qty} at {price} ticks is out of range")
+        yield Record(kind, side, ioc, qty, sequence, id, price)
+
+
+class Player:
+    """Plays records one at a time, and tells what happened in the workload's own report lines."""
+
+    def __init__(self) -> None:
+        self.drive = Drive(markets.listing(allocation="time", ticks="all-penny"))
+        self.commands: list[Command] = []  # all that the class has been sent
+        self._symbol = self.drive.machine.listing.series[0]
+        self._orders: dict[int, tuple[str, Record]] = {}  # by the workload's id: ours, and terms
+        self._ids: dict[str, int] = {}
+
+    def play(self, record: Record) -> list[str]:
+        kind, side, _, qty, sequence, id, price = record
+        terms = f"{sequence},{side},{id},{price},{qty}"
+        if kind == NEW:
+            return [f"0,{terms}", *self._enter(record)]
+        ours, old = self._orders.pop(id, (f"{id}?", record))
+        self._ids.pop(ours, None)
+        if isinstance(self._apply(Cancel(ours))[0], Rejected):
+            return [f"{4 if kind == CANCEL else 5},{sequence},{id}"]
+        if kind == CANCEL:
+            return [f"2,{sequence},{old.side},{id},{old.price}"]
+        return [*self._enter(record), f"3,{terms}"]
+
+    def _enter(self, record: Record) -> Iterator[str]:
+        _, side, ioc, qty, sequence, id, price = record
+        ours = str(len(self.commands))
+        self._orders[id] = ours, record
+        self._ids[ours] = id
+        order = Order(ours, self._symbol, "sell" if side else "buy", qty, price * PENNY)
+        if ioc:
+            order.tif = "ioc"
+        for report in self._apply(order):
+            if isinstance(report, Fill):
+                if report.id != ours:
+                    maker = self._ids[report.id]
+                    yield f"1,{sequence},{report.price // PENNY},{report.qty},{maker},{id}"
+            elif isinstance(report, Cancelled):
+                yield f"2,{sequence},{side},{id},{price}"
+            elif not isinstance(report, Accepted):
+                raise Spoiled(f"record {sequence} gave {report}")
+
+    def _apply(self, command: Command) -> list[Report]:
+        machine = self.drive.machine
+        self.commands.append(command)
+        machine.apply(CUSTOMER, command, CUSTOMER, 0)
+        out = machine.publish()
+        reports = list(out.members[0].reports)
+        out.clear()
+        return reports
+
+
+def workload(effort: Effort, path: str) -> list[Figure]:
+    """One pass over the whole file, in slices that the two books take in turn."""
+    player = Player()
+    records = 0
+    for record in read(Path(path)):
+        records += 1
+        player.play(record)
+    drive = Drive(player.drive.machine.listing)
+    book = peer.Liquibook() if peer.installed() else None
+    engine.collect_as_a_shard()
+    ours = theirs = 0
+    for commands in pieces(player.commands, _SLICE):
+        ours += drive.time(framed(commands), strictly=False)
+        if book is not None:
+            theirs += book.time(peer.calls([c for frame in framed(commands) for c in frame]))
+    if book is not None and book.trades != drive.machine.trades:
+        raise Spoiled("the class and liquibook made different numbers of trades")
+    baseline = records * SECOND / theirs if theirs else None
+    return [Figure("workload", records * SECOND / ours, baseline, "records/s")]
