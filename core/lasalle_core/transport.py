@@ -13,6 +13,10 @@ from lasalle_core.access import ClusterKey
 from lasalle_core.errors import UserError
 from lasalle_core.messages.spec import Endpoint
 
+# A busy loop blocks in `linger`, which is the cheapest way to wait, but counts in milliseconds
+# and watches one socket. So when it is idle, or a timer is near, it sleeps on an alarm instead.
+LINGER: Final = 4_000_000  # nanoseconds within which `linger` returns
+
 # Plain integers and unbound methods: pyzmq's wrappers and enums double the cost of a frame.
 _NOW: Final = int(zmq.DONTWAIT)
 _MORE: Final = int(zmq.DONTWAIT | zmq.SNDMORE)
@@ -30,6 +34,7 @@ class Switch:
         self.socket: Any = context.socket(kind)
         self.socket.linger = 0
         self.socket.hwm = queue
+        self.socket.rcvtimeo = 2
         self.socket.tcp_keepalive = 1
         if kind == zmq.ROUTER:
             self.socket.router_mandatory = 1
@@ -72,8 +77,21 @@ class Switch:
             return None
         return part
 
+    def linger(self) -> bytes | None:
+        """The next part, if one arrives within two milliseconds."""
+        try:
+            part: bytes = _receive(self.socket)
+        except zmq.Again:
+            return None
+        return part
+
+    def receive_last(self) -> bytes:
+        """The second part of a message from a peer that never sends a third."""
+        part: bytes = _receive(self.socket)
+        return part
+
     def receive_more(self) -> Any:
-        """The next part of the same message, as a `zmq.Frame`."""
+        """The next part of a message, as a `zmq.Frame`, which knows whether more follow."""
         return _receive(self.socket, _NOW, False)
 
     def send(self, address: bytes, frame: bytes) -> str:

@@ -9,7 +9,7 @@ from lasalle_core.hosting.vigil import Vigil
 from lasalle_core.messages.spec import Standing, Step
 from lasalle_core.tether import Tether
 from lasalle_core.times import SECOND
-from lasalle_core.transport import Alarm, Switch
+from lasalle_core.transport import LINGER, Alarm, Switch
 
 _BATCH: Final = 1_000  # commands or messages, past which a batch takes no more
 
@@ -36,6 +36,7 @@ class Loop:
         self._manual = manual
         self._alarm = Alarm([switch.descriptor, self._line] if manual else [switch.descriptor])
         self._pulse_at = 0
+        self._told = False  # a step is waiting to be read
         self._step: Step | None = None  # not yet answered
         self._flush: Flush | None = None
         # Stamps follow the wall clock forwards but not back, so that no timer is ever prolonged.
@@ -43,33 +44,47 @@ class Loop:
 
     def run(self) -> None:
         """Until a signal says to stop."""
-        host, switch, alarm = self._host, self._switch, self._alarm
-        self._send(monotonic_ns())
-        while not alarm.stopping:
-            backlog = switch.readable()
-            woken = [] if backlog else alarm.sleep(self._wake_at() - monotonic_ns())
+        host, switch = self._host, self._switch
+        now = monotonic_ns()
+        ended = self._send(now)
+        busy = False
+        while not self._alarm.stopping:
+            worked, wake_at = ended - now, self._wake_at()
+            if busy and wake_at - ended > LINGER:
+                route = switch.linger()
+            else:
+                route = self._sleep(wake_at)
             now = monotonic_ns()
+            busy = route is not None and not self._manual
             due = False
             if not self._manual:
                 host.begin(self._epoch + now)
                 due = host.deadline <= host.now
             pulsing = now >= self._pulse_at
-            drained = True
-            if backlog or due or pulsing:
-                drained = self._read_batch()
-            elif switch.descriptor in woken:
-                self._read()  # it has waited for nothing, so let it wait for no other
+            if route is not None:
+                self._take(route)
+            # A message that found us idle waits for no other. A timer waits for all of them.
+            drained = self._read_batch() if now - ended < worked or due or pulsing else False
             if due:
                 host.tick(0 if drained else SECOND)
             if pulsing:
                 host.pulse()
             if self._manual:
-                self._obey(self._line in woken, now)
-            self._send(now)
+                self._obey(now)
+            ended = self._send(now)
             if self._step is not None and self._flush is None:
                 self._answer(self._step)
             if pulsing:
                 self._upkeep()
+
+    def _sleep(self, wake_at: int) -> bytes | None:
+        """Returns the first part of a message, if there is one."""
+        switch = self._switch
+        if switch.readable():
+            return switch.receive()
+        woken = self._alarm.sleep(wake_at - monotonic_ns())
+        self._told = self._line in woken
+        return switch.receive() if switch.descriptor in woken else None
 
     def _wake_at(self) -> int:
         if self._flush is not None:
@@ -78,27 +93,27 @@ class Loop:
             return self._pulse_at
         return min(self._pulse_at, self._host.deadline - self._epoch)
 
-    def _read(self) -> None:
-        route = self._switch.receive()
-        if route is not None:
-            frame = self._switch.receive_more()
-            sender = self._names.get(route)
-            if sender is not None and not frame.more:
-                self._host.receive(sender, frame.bytes)
-            while frame.more:
-                frame = self._switch.receive_more()
+    def _take(self, route: bytes) -> None:
+        sender = self._names.get(route)
+        if sender is not None:
+            self._host.receive(sender, self._switch.receive_last())
+        else:
+            while self._switch.receive_more().more:
+                pass
 
     def _read_batch(self) -> bool:
         """Whether nothing is left."""
         for _ in range(_BATCH):
-            self._read()
-            if not self._switch.readable():
-                return True
             if self._host.commands >= _BATCH or self._host.frames >= _BATCH:
                 break
+            route = self._switch.receive()
+            if route is None:
+                return True
+            self._take(route)
         return False
 
-    def _send(self, received: int) -> None:
+    def _send(self, received: int) -> int:
+        """Returns the time."""
         host = self._host
         if self._vigil is not None and self._vigil.marked:
             self._vigil.clear()
@@ -112,6 +127,7 @@ class Loop:
         sent = monotonic_ns()
         stamp = host.now + sent - received
         host.measure(sent - received, synced - applied, written, stamp)
+        return monotonic_ns()
 
     def _upkeep(self) -> None:
         self._host.upkeep()
@@ -123,8 +139,9 @@ class Loop:
         self._epoch = max(self._epoch, time_ns() - now - PULSE)
         self._pulse_at = now + PULSE
 
-    def _obey(self, told: bool, now: int) -> None:
-        if told and self._tether is not None:
+    def _obey(self, now: int) -> None:
+        if self._told and self._tether is not None:
+            self._told = False
             step = self._tether.receive()
             if not isinstance(step, Step):
                 self._alarm.stopping = True

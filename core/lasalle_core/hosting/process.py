@@ -67,10 +67,15 @@ def _recover(spec: HostSpec, scribe: Scribe, meter: Meter) -> Host:
     if spec.clock is None:
         host.resume()
     scribe.write(host.now)
+    settle_collector()
+    return host
+
+
+def settle_collector() -> None:
+    """Never scan what has been loaded, and seldom what comes after."""
     gc.freeze()
     gc.set_threshold(10_000, 10, 100)
     gc.enable()
-    return host
 
 
 def _connect(spec: HostSpec) -> Switch:

@@ -1,0 +1,138 @@
+"""The router's sockets and its loop."""
+
+from pathlib import Path
+from time import monotonic_ns
+from typing import Any, Final
+
+import zmq
+
+from lasalle_core.access import CLUSTER
+from lasalle_core.limits import MAX_FRAME, MAX_UNREAD, MAX_WAITING
+from lasalle_core.messages.internal import ROUTER
+from lasalle_core.messages.spec import RouterSpec
+from lasalle_core.meter import Meter
+from lasalle_core.tether import Tether
+from lasalle_core.times import MILLISECOND
+from lasalle_core.transport import LINGER, Alarm, Switch
+from lasalle_router.gate import Gate
+from lasalle_router.routing import Router
+
+_BATCH: Final = 128  # messages in a turn
+_PULSE: Final = 250 * MILLISECOND
+_GLANCE: Final = 2 * MILLISECOND  # between looks at the subscriptions, while busy
+_LONGEST_SUBSCRIPTION: Final = 1_024
+
+
+class Switchboard:
+    def __init__(self, spec: RouterSpec) -> None:
+        context: Any = zmq.Context.instance()
+        if spec.key.public:
+            from lasalle_core.curve import Doorkeeper
+
+            Doorkeeper(context, spec.key, Path(spec.keys) if spec.keys else None).start()
+        self.orders = Switch(context, zmq.ROUTER, MAX_WAITING)
+        self.orders.socket.routing_id = ROUTER.encode()
+        self.orders.bind(spec.inside, spec.key, "cluster")
+        self.orders.socket.sndhwm = MAX_UNREAD
+        self.orders.socket.maxmsgsize = 2 * MAX_FRAME
+        self.orders.bind(spec.orders, spec.key, "members")
+        self.feed = Switch(context, zmq.XPUB, MAX_UNREAD)
+        self.feed.socket.xpub_verbose = 1
+        self.feed.socket.maxmsgsize = _LONGEST_SUBSCRIPTION
+        self.feed.bind(spec.feed, spec.key, "members")
+
+    def send(self, route: bytes, frame: bytes) -> str:
+        return self.orders.send(route, frame)
+
+    def publish(self, topic: bytes, frame: bytes) -> None:
+        self.feed.send(topic, frame)
+
+
+class Loop:
+    def __init__(self, spec: RouterSpec, meter: Meter, tether: Tether | None) -> None:
+        self._board = Switchboard(spec)
+        gate = Gate(spec.key, spec.members, spec.rate)
+        self._router = Router(self._board, gate, spec.hosts, spec.market, spec.feed.address)
+        self._alarm = Alarm([self._board.orders.descriptor, self._board.feed.descriptor])
+        self._keyed = bool(spec.key.public)
+        self._hosts = {gate.process_route(name) for name in spec.hosts}
+        self._meter = meter
+        self._tether = tether
+
+    def run(self) -> None:
+        router, orders = self._router, self._board.orders
+        now = pulse_at = glance_at = 0
+        busy = False
+        while not self._alarm.stopping:
+            ended = monotonic_ns()
+            worked = ended - now
+            wake_at = min(pulse_at, router.disturbances.deadline)
+            if busy and wake_at - ended > LINGER:
+                route = orders.linger()
+            else:
+                route = self._sleep(wake_at)
+            now = monotonic_ns()
+            router.begin(now)
+            busy = route is not None
+            if route is not None:
+                self._take(route)
+                if now - ended < worked:  # else it found us idle, and waits for no other
+                    self._read_batch()
+            router.flush()
+            if now >= glance_at:
+                glance_at = now + _GLANCE
+                self._read_subscriptions()
+            if now >= pulse_at:
+                pulse_at = now + _PULSE
+                self._pulse()
+
+    def _sleep(self, wake_at: int) -> bytes | None:
+        """Returns the first part of a message, if there is one."""
+        orders = self._board.orders
+        if self._read_subscriptions() and not orders.readable():
+            self._alarm.sleep(wake_at - monotonic_ns())
+        return orders.receive()
+
+    def _read_batch(self) -> None:
+        for _ in range(_BATCH):
+            route = self._board.orders.receive()
+            if route is None:
+                return
+            self._take(route)
+
+    def _take(self, route: bytes) -> None:
+        orders = self._board.orders
+        if not self._keyed and route in self._hosts:
+            self._router.receive(route, orders.receive_last(), CLUSTER)
+            return
+        frame = orders.receive_more()
+        if frame.more:
+            while frame.more:
+                frame = orders.receive_more()
+            self._router.refuse(route, b"", "malformed", "a message has one part, not several")
+        else:
+            self._router.receive(route, frame.bytes, _user(frame) if self._keyed else CLUSTER)
+
+    def _read_subscriptions(self) -> bool:
+        """Whether none is left."""
+        feed = self._board.feed
+        for _ in range(_BATCH):
+            if not feed.readable():
+                return True
+            change = feed.receive()
+            if change and change[0] <= 1:
+                self._router.subscribe(change[1:], change[0] == 1)
+                self._router.flush()
+        return False
+
+    def _pulse(self) -> None:
+        self._meter.counts(self._router.take_counts())
+        if self._tether is not None:
+            self._tether.beat()
+
+
+def _user(frame: Any) -> str:
+    try:
+        return str(frame.get("User-Id"))
+    except zmq.ZMQError:
+        return ""
