@@ -270,6 +270,7 @@ def cluster() -> Json:
             table("Restarts", f"max by (instance, role) ({restarts})", "restarts"),
         ],
         [
+            speed("Frames a second", "lasalle_frames_total", "direction", SHARD),
             speed("Processor", "process_cpu_seconds_total", "instance", SHARD, "percentunit"),
             lines("Memory", "bytes", {"{{instance}}": f"process_resident_memory_bytes{{{SHARD}}}"}),
         ],

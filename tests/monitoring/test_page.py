@@ -19,9 +19,7 @@ class Tab:
         self.browser = browser
 
     def texts(self, selector):
-        # A row of the chain that is out of sight is not laid out, and has no `innerText`.
-        script = """return [...document.querySelectorAll(arguments[0])].map(
-            (found) => found.closest("#chain") ? found.textContent : found.innerText)"""
+        script = "return [...document.querySelectorAll(arguments[0])].map(e => e.innerText)"
         return [" ".join(text.split()) for text in self.browser.execute_script(script, selector)]
 
     def sees(self, selector, *expected):
@@ -187,15 +185,25 @@ def test_another_site_in_the_same_browser_sends_no_order(venue, browser):
 
 
 @pytest.mark.full
-def test_the_largest_chain_is_drawn_one_expiry_at_a_time(tmp_path, tab, outside_data):
+def test_the_largest_chain_is_all_there_but_only_the_rows_in_view_are_drawn(
+    tmp_path, tab, outside_data
+):
     chains = [outside_data / "chains/cboe_2020_spx.dat", outside_data / "chains/cboe_2025_spy.csv"]
     with Venue(tmp_path, market="", chains=chains) as venue:
         views = [venue.view(expiry=expiry) for expiry in venue.view()["expiries"]]
         cells = [row[r] for view in views for row in view["chain"] for r in "CP" if r in row]
         assert sorted(cell["symbol"] for cell in cells) == sorted(venue.client("A").series("SPX"))
         longest = max(views, key=lambda view: len(view["chain"]))
-        tab.browser.get(f"{venue.url}?class=SPX&expiry={longest['expiry']}")
-        rows = "return document.querySelectorAll('#chain .rows .row').length"
-        until(lambda: tab.browser.execute_script(rows) == len(longest["chain"]))
+        tab.browser.get(f"{venue.url}?class=SPX&expiry={views[5]['expiry']}")
+        until(lambda: tab.find("#expiry").get_property("value") == views[5]["expiry"])
+        Select(tab.find("#expiry")).select_by_value(longest["expiry"])
+        tab.find(f"#expiries [data-expiry={longest['expiry']}][aria-pressed=true]")
+        assert "2305" in tab.texts("#strikes .strike")  # the index is at 2304.92
+        for place, end in ((0, 0), (10**6, -1)):
+            tab.browser.execute_script(
+                f"document.querySelector('#chain .rows').scrollTop = {place}"
+            )
+            tab.find(quote(longest["chain"][end]["C"]["symbol"], "buy"))
+            assert len(tab.texts("#strikes .row")) < 40 < len(longest["chain"])
         Select(tab.find("#classes")).select_by_visible_text("SPY")
         until(lambda: tab.browser.title == "SPY · lasalle")

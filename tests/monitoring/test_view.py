@@ -56,6 +56,7 @@ def test_a_halt_an_opening_a_bust_and_a_new_series(venue):
     operator.list_series("XYZ071117P00042500")
     comes_to(venue, each("chain", "strike"), [[400_000], [425_000], [450_000]])
     venue.cluster.advance(DAY)
+    fund.buy(100, "XYZ")
     comes_to(venue, lambda view: view["date"], "2007-10-26")
     assert call("volume")(venue.view()) == [0]
     operator.reset()

@@ -36,7 +36,7 @@ class Desk(Listener, Watcher):
     def __init__(self, status: Status, firm: str) -> None:
         self.firm = firm
         self.books = Books({})
-        self.refusal = ""  # why the exchange will not have this firm, if it will not
+        self._refusals: dict[str, str] = {}  # by book; "" is the whole exchange
         self._watches: dict[str, Watch] = {}  # the longest unseen first
         self._unanswered: dict[tuple[str, int], asyncio.Future[str]] = {}
         self._work = asyncio.Event()
@@ -56,6 +56,10 @@ class Desk(Listener, Watcher):
         """The exchange's time."""
         return time.time_ns() + self._ahead
 
+    def refusal(self, book: str = "") -> str:
+        """Why the exchange, or this book, will not hear the page, if it will not."""
+        return self._refusals.get("") or self._refusals.get(book, "")
+
     async def run(self) -> None:
         loop = asyncio.get_running_loop()
         watched: set[int] = set()
@@ -63,8 +67,9 @@ class Desk(Listener, Watcher):
             while True:
                 self._forget_unseen()
                 self._work.clear()
-                while self._connection.drain():
-                    await asyncio.sleep(0)
+                if self._connection.drain():
+                    await asyncio.sleep(0)  # browsers get a turn, however busy the feed
+                    continue
                 for descriptor in set(self._connection.descriptors) - watched:
                     loop.add_reader(descriptor, self._work.set)
                     watched.add(descriptor)
@@ -95,8 +100,8 @@ class Desk(Listener, Watcher):
     async def send(self, book: str, command: Command) -> None:
         """Returns once the book has applied the command. UserError says why it did not."""
         self.watch(class_of(book))
-        if self.refusal:
-            raise UserError(self.refusal)
+        if refusal := self.refusal(book):
+            raise UserError(refusal)
         line = self._session.join(book, time.monotonic_ns())
         if not self._session.ready(book) or line.sent - line.done >= MAX_UNANSWERED:
             raise UserError(f"not sent: {book} is not answering yet; try again")
@@ -151,8 +156,11 @@ class Desk(Listener, Watcher):
 
     def on_directory(self, directory: wire.Directory, anew: bool) -> None:
         self.books = Books(directory.classes)
-        for name in list(self._watches) if anew else ():
-            self._forget(name)
+        # The next look starts afresh: in a new market, or with a book that may have relented.
+        for name in list(self._watches):
+            if anew or self.refusal(name) or self.refusal(stock_book(name)):
+                self._forget(name)
+        self._refusals.clear()
 
     def on_account(self, book: str, account: Account, missed: bool) -> None:
         self._watches[class_of(book)].blotters[book] = Blotter(book, account)
@@ -171,7 +179,7 @@ class Desk(Listener, Watcher):
     def on_refused(self, book: str, first: int, commands: list[Command], why: wire.Refused) -> None:
         self._answer(book, first, f"refused: {why.reason}")
         if not commands:
-            self.refusal = f"the exchange refuses the firm {self.firm} of [page]: {why.reason}"
+            self._refusals[book] = f"The page, as the firm {self.firm}, is refused: {why.reason}"
 
     # From the feed.
 

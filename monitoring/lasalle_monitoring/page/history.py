@@ -6,11 +6,11 @@ from collections.abc import Iterable
 import msgspec
 
 from lasalle_core.client.picture import Picture
-from lasalle_core.limits import KEPT_TRADES
 from lasalle_core.messages import feed
 from lasalle_core.symbols import is_strategy
 from lasalle_core.times import MILLISECOND
 
+KEPT_PRINTS = 10_000  # far more than are shown, so that a bust can correct the volume
 KEPT_AUCTIONS = 30  # that have ended
 
 
@@ -73,7 +73,7 @@ class AuctionCard(msgspec.Struct):
 
 class History:
     def __init__(self) -> None:
-        self.tape: deque[TapeLine] = deque(maxlen=KEPT_TRADES)
+        self.tape: deque[TapeLine] = deque(maxlen=KEPT_PRINTS)
         self.last: dict[str, int] = {}
         self.volume: Counter[str] = Counter()
         self.auctions: dict[int, AuctionCard] = {}  # oldest first

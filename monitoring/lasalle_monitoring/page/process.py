@@ -19,6 +19,7 @@ MAX_CONNECTIONS = 256
 def serve(post: Post) -> None:
     options = read_options(post.options, post.loopback)
     mimetypes.add_type("text/javascript", ".js")  # browsers refuse a module of any other type
+    os.nice(5)  # where cores are short, trading goes first
     assert post.listener is not None
     asyncio.run(_serve(post, post.listener, options))
 
@@ -36,7 +37,6 @@ async def _serve(post: Post, listener: socket.socket, options: Options) -> None:
         timeout_graceful_shutdown=1,
     )
     post.ready()  # the socket is listening already
-    os.nice(5)  # where cores are short, trading goes first
     # If either fails, the process ends, and the launcher starts another.
     async with asyncio.TaskGroup() as tasks:
         trading = tasks.create_task(desk.run())

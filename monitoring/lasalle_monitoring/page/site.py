@@ -98,7 +98,7 @@ class Site:
         desk, query = self._desk, request.query_params
         classes = desk.books.classes
         if not classes:
-            return _json({"trouble": desk.refusal or "Waiting for the router."})
+            return _json({"trouble": desk.refusal() or "Waiting for the router."})
         name = query["class"] if query.get("class") in classes else classes[0]
         expiry, symbol, depth = (query.get(key, "") for key in ("expiry", "symbol", "depth"))
         return _json(
@@ -107,7 +107,7 @@ class Site:
                 "name": name,
                 "firm": desk.firm,
                 "guarded": self._logons.needed,
-                "trouble": desk.refusal or self._outage(name),
+                "trouble": desk.refusal(name) or self._outage(name),
                 "view": desk.watch(name).view(expiry, symbol, depth, desk.now),
             }
         )

@@ -60,7 +60,7 @@ class Watch:
                 self.list_series(symbol)
 
     def begin_day(self, date: str) -> None:
-        if self.circular is not None and date != self.circular.date:
+        if self.circular is not None and date > self.circular.date:
             self.circular.date = date
             self.history.volume.clear()
 

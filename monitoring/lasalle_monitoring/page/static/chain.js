@@ -3,30 +3,54 @@
 import { $, h, list } from "./dom.js";
 import { count, price, series, strike } from "./words.js";
 
-const rows = $("#chain .rows");
+const SPARE = 8; // rows drawn beyond each edge of the view
+const scroller = $("#chain .rows");
+const sheet = $("#strikes");
+let latest = null;
 let shown = "";
 
-export function drawChain(view, picked) {
-  const tabs = view.expiries.map((key) => [key, key === view.expiry, view.name]);
-  list($("#expiries"), tabs, ([key]) => key, drawExpiry);
+scroller.addEventListener("scroll", drawRows);
+addEventListener("resize", drawRows);
 
-  const above = view.chain.find((row) => view.underlying != null && row.strike > view.underlying);
-  const items = view.chain.map((row) => ({
-    ...row,
-    calls: view.underlying != null && row.strike < view.underlying,
-    puts: view.underlying != null && row.strike > view.underlying,
-    money: row === above && row !== view.chain[0],
-    picked: [row.C, row.P].map((side) => picked.includes(side?.symbol)),
-  }));
-  list(rows, items, (row) => view.expiry + row.strike, drawRow);
+export function drawChain(view, picked) {
+  latest = { view, picked };
+  drawExpiries(view);
+  sheet.style.setProperty("--rows", view.chain.length);
+  $("#chain .grid").ariaRowCount = view.chain.length + 1;
 
   const showing = `${view.expiry} ${view.underlying == null}`;
   if (shown !== showing) {
     shown = showing;
-    const middle = rows.children[view.chain.indexOf(atTheMoney(view))];
-    rows.scrollTop = (middle?.offsetTop ?? 0) - rows.clientHeight / 2;
-    $("#expiries [aria-pressed=true]")?.scrollIntoView({ block: "nearest", inline: "nearest" });
+    $("#expiry").value = view.expiry;
+    const middle = view.chain.indexOf(atTheMoney(view)) * rowHeight();
+    scroller.scrollTop = middle - scroller.clientHeight / 2;
+    const [tabs, tab] = [$("#expiries"), $("#expiries [aria-pressed=true]")];
+    tabs.scrollLeft = (tab?.offsetLeft ?? 0) - tabs.offsetLeft - tabs.clientWidth / 3;
   }
+  drawRows();
+}
+
+function rowHeight() {
+  return parseFloat(getComputedStyle(sheet).getPropertyValue("--row"));
+}
+
+/** Only the rows in view exist, so a long chain costs no more than a short one. */
+function drawRows() {
+  if (!latest) return;
+  const { view: { chain, expiry, underlying }, picked } = latest;
+  const height = rowHeight();
+  const first = Math.max(0, Math.floor(scroller.scrollTop / height) - SPARE);
+  const end = Math.ceil((scroller.scrollTop + scroller.clientHeight) / height) + SPARE;
+  const above = (row) => underlying != null && row.strike > underlying;
+  const items = chain.slice(first, end).map((row, n) => ({
+    ...row,
+    calls: underlying != null && row.strike < underlying,
+    puts: above(row),
+    money: above(row) && first + n > 0 && !above(chain[first + n - 1]),
+    picked: [row.C, row.P].map((side) => picked.includes(side?.symbol)),
+  }));
+  sheet.style.setProperty("--skipped", first);
+  list(sheet, items, (row) => expiry + row.strike, drawRow);
 }
 
 /** The first row at or above the stock's price. */
@@ -35,10 +59,16 @@ export function atTheMoney({ chain, underlying }) {
   return chain.find((row) => row.strike >= underlying) ?? chain.at(-1);
 }
 
-function drawExpiry([key, pressed, home]) {
-  const { root, expiry } = series(`${key}C00000000`);
-  const label = root === home ? expiry : `${expiry} ${root}`;
-  return h("button", { "data-expiry": key, "aria-pressed": String(pressed) }, label);
+/** Tabs, and a menu as well when there are too many to see at once. */
+function drawExpiries({ expiries, expiry: chosen, name: home }) {
+  const items = expiries.map((key) => {
+    const { root, expiry } = series(`${key}C00000000`);
+    return { key, label: root === home ? expiry : `${expiry} ${root}`, on: key === chosen };
+  });
+  list($("#expiries"), items, ({ key }) => key, ({ key, label, on }) =>
+    h("button", { "data-expiry": key, "aria-pressed": String(on) }, label));
+  list($("#expiry"), items, ({ key }) => key, ({ key, label }) => h("option", { value: key }, label));
+  $("#expiry").hidden = expiries.length <= 3;
 }
 
 function drawRow(row) {

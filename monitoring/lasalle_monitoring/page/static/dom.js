@@ -42,8 +42,8 @@ function morph(old, fresh) {
 
 function flash(element) {
   if (!element.hasAttribute("data-flash") || calm.matches) return;
-  if (element.checkVisibility?.({ contentVisibilityAuto: true }) === false) return;
-  element.animate([{ backgroundColor: "#74b0ff40" }, {}], 500);
+  // In steps, since a smooth fade would repaint a busy chain on every frame.
+  element.animate([{ backgroundColor: "#74b0ff38" }, {}], { duration: 500, easing: "steps(2)" });
 }
 
 export function fill(parent, ...children) {

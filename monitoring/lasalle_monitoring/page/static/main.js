@@ -23,7 +23,9 @@ function choose(change) {
 }
 
 $("#classes").addEventListener("change", ({ target }) => choose({ class: target.value, expiry: "" }));
-onPress($("#expiries"), ({ expiry }) => choose({ class: ticket.view.name, expiry }));
+const chooseExpiry = (expiry) => choose({ class: ticket.view.name, expiry });
+onPress($("#expiries"), ({ expiry }) => chooseExpiry(expiry));
+$("#expiry").addEventListener("change", ({ target }) => chooseExpiry(target.value));
 for (const quotes of [$("#chain .rows"), $("#stock")]) {
   onPress(quotes, ({ symbol, side }) => ticket.pick(symbol, side));
 }
