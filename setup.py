@@ -64,6 +64,8 @@ def compile_hot_modules():
         group_name="lasalle",
         target_dir=str(SCRATCH / "c"),
     )
+    for extension in extensions:  # calls between the modules then need no lookup table
+        extension.extra_compile_args.append("-fvisibility=hidden")
     build = OnEveryCore(Distribution({"ext_modules": extensions}))
     build.build_lib = str(SCRATCH / "compiled")
     build.build_temp = str(SCRATCH / "objects")

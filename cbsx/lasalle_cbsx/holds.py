@@ -12,7 +12,6 @@ from lasalle_core.messages.feed import Print
 from lasalle_core.messages.link import Cross, Part, Take, Undo
 from lasalle_core.trading import matching
 from lasalle_core.trading.book import BUY, HELD, NEW, ORDER, SELL, Order, by_time, shrink
-from lasalle_core.trading.ledger import Execution
 from lasalle_core.trading.stock_market import cross_range, shelves
 
 if TYPE_CHECKING:
@@ -85,16 +84,17 @@ def _available(m: StockMachine, parts: list[Part]) -> bool:
             low, high = cross_range(bids, asks, m.listing.settings.stock_cross == "inside")
             if not low <= part.price <= high:
                 return False
-        elif _printed(m, part) is None:
+        elif not m.ledger.can_bust(_printed(m, part)):
             return False
     return True
 
 
-def _printed(m: StockMachine, undo: Undo) -> Execution | None:
-    for execution in m.ledger.executions:
-        if execution.partner == undo.execution:
-            return execution
-    return None
+def _printed(m: StockMachine, undo: Undo) -> int:
+    """This book's number for the trade; zero if it no longer knows it."""
+    for trade, execution in m.ledger.history.linked.items():
+        if execution == undo.execution:
+            return trade
+    return 0
 
 
 def _taker(m: StockMachine, take: Take) -> Order:
@@ -107,18 +107,14 @@ def commit(m: StockMachine, held: Held) -> None:
     ledger = m.ledger
     for index, part in enumerate(held.parts):
         if isinstance(part, Undo):
-            printed = _printed(m, part)
-            if printed is not None:
-                ledger.bust(printed)
+            ledger.bust(_printed(m, part))
             continue
-        if ledger.execution.partner != part.execution or not index:
-            ledger.begin()
-            ledger.execution.partner = part.execution
-            ledger.execution.reservation = held.id
+        if ledger.history.linked.get(ledger.trade) != part.execution:
+            ledger.begin(held.id)
+            ledger.history.link(ledger.trade, part.execution)
         if isinstance(part, Cross):
             # Like any leg print between two complex orders, it elects no stop.
-            number = ledger.execution.number
-            m.out.publish(Print(m.name, part.shares, part.price, "leg", "cross", number))
+            m.out.publish(Print(m.name, part.shares, part.price, "leg", "cross", ledger.trade))
         else:
             _print_take(m, part, [lot for lot in held.lots if lot.part == index])
 

@@ -93,14 +93,15 @@ class StockMachine(Machine):
         if isinstance(command, commands.Control) and command.action == "end-of-day":
             self.end_day([])
         elif isinstance(command, commands.Bust):
-            execution = self.ledger.kept(command.trade)
-            if execution.partner:
+            self.ledger.check_bust(command.trade)
+            partner = self.ledger.history.linked.get(command.trade)
+            if partner:
                 raise Breach(
                     "control",
                     f"trade {command.trade} is a leg of a stock-option trade;"
-                    f" bust trade {execution.partner} in the class {self.name}",
+                    f" bust trade {partner} in the class {self.name}",
                 )
-            self.ledger.bust(execution)
+            self.ledger.bust(command.trade)
         else:
             super().operate(command)
 

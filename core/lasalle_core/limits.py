@@ -22,7 +22,7 @@ MAX_QUEUED: Final = 100_000  # commands that wait while a class waits for CBSX
 KEPT_SESSIONS: Final = 10_000
 KEPT_REPORTS: Final = 20_000  # of one member
 KEPT_ORDERS: Final = 10_000  # finished ones
-KEPT_TRADES: Final = 10_000  # that can still be busted
+KEPT_FILLS: Final = 10_000  # whose trades can still be busted
 STOCK_DEPTH: Final = 64  # prices on each side in a class's copy of the CBSX market
 
 # On the wire:

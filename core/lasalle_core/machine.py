@@ -7,6 +7,7 @@ order types. A class and a stock extend it by overriding the methods under "The 
 import datetime
 import heapq
 from collections.abc import Iterator
+from typing import Final, cast
 
 from lasalle_core.errors import Breach
 from lasalle_core.limits import MAX_MEMBERS
@@ -35,6 +36,9 @@ from lasalle_core.trading.book import (
 from lasalle_core.trading.ledger import Ledger
 from lasalle_core.trading.members import Member, Quote
 from lasalle_core.trading.outbox import Outbox
+
+_ORDER: Final = commands.Order
+_CANCEL: Final = commands.Cancel
 
 
 class Machine:
@@ -71,10 +75,12 @@ class Machine:
             member = self.members.get(firm)
             if member is None:
                 member = self.admit(firm)
-            if type(command) is commands.Order:
-                orders.place(self, member, command)
-            elif type(command) is commands.Cancel:
-                self.cancel(orders.free_order(self, member, command.id), "requested")
+            kind = type(command)
+            if kind is _ORDER:
+                orders.place(self, member, cast(commands.Order, command))
+            elif kind is _CANCEL:
+                id = cast(commands.Cancel, command).id
+                self.cancel(orders.free_order(self, member, id), "requested")
             else:
                 self._apply_other(member, command)
         except Breach as breach:
@@ -181,15 +187,12 @@ class Machine:
 
     def settle(self) -> None:
         """After an action or a timer: its knock-on effects, starting over after any change."""
-        changed = self.changes.instruments
         while True:
-            for instrument in changed:
-                instrument.changed = False
+            while (instrument := self.changes.take()) is not None:
                 self.out.show_top(instrument)
                 if instrument.watched:
                     self.unsettled = True
                     self.stir(instrument)
-            changed.clear()
             if self.waiting or not (self.unsettled or self.ledger.quotes_hit):
                 return
             self.unsettled = self.knock_on()
@@ -364,7 +367,7 @@ class Machine:
         if kind == MANUAL:
             raise Breach("platform", "only a Hybrid 3.0 class takes manual quotes, in its series")
 
-    def quote_strategy(self, symbol: str, sides: list[Order]) -> None:
+    def quote_strategy(self, sides: list[Order]) -> None:
         raise Breach("strategy", f"{self.book} has no strategies")
 
     def respond(self, member: Member, command: commands.Respond) -> None:

@@ -228,12 +228,11 @@ class ClassMachine(Machine):
         if stop is not None:
             sal.before_quote(self, stop, member, old, new)
 
-    def quote_strategy(self, symbol: str, sides: list[Order]) -> None:
+    def quote_strategy(self, sides: list[Order]) -> None:
         """Rule 6.53C(c)(ii)(3): each side acts as an `ioc` order against the COB."""
         for side in sides:
             if side.kind == MANUAL:
                 raise Breach("platform", "a manual quote is for one series")
-            side.symbol = symbol
             side.tif = "ioc"
             self.vet(side, side.qty, side.price)
         for side in sides:

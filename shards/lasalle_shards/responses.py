@@ -38,11 +38,10 @@ def respond(m: ClassMachine, member: Member, c: commands.Respond) -> None:
         )
     if sum(other.member is member for other in auction.responses) >= MAX_RESPONSES:
         raise Breach("limit", f"a member has at most {MAX_RESPONSES} responses in an auction")
-    side = flip * (BUY if c.side == "buy" else SELL)
+    side = BUY if c.side == "buy" else SELL
     origin = c.origin or member.origin
-    response = Order(RESPONSE, c.id, member, instrument, side, flip * c.price, c.qty, origin)
-    response.symbol = symbol
-    response.flip = flip
+    response = Order(RESPONSE, c.id, member, instrument, side, c.price, c.qty, origin)
+    response.spell(symbol, flip)
     response.auction = auction.number
     orders.check_new(m, response)
     orders.accept(m, response)

@@ -121,8 +121,18 @@ class Order:
         self.previous: Order | None = None
         self.next: Order | None = None
 
+    def spell(self, symbol: str, flip: int) -> None:
+        """Its side and price were given for this spelling of its strategy: make them canonical."""
+        self.symbol = symbol
+        self.flip = flip
+        self.side *= flip
+        self.price *= flip
+
     def accepts(self, price: int) -> bool:
         return price <= self.price if self.side == BUY else price >= self.price
+
+    def own_side(self) -> Side:
+        return "buy" if self.side == self.flip else "sell"
 
     def is_market(self) -> bool:
         return self.price == UNLIMITED or self.price == -UNLIMITED
@@ -145,7 +155,7 @@ class Order:
         return away if away and self.kind == ORDER and self.accepts(away) else self.price
 
     def could_trade_at(self, price: int) -> bool:
-        return self.side * price <= self.side * self.reach()
+        return price <= self.reach() if self.side == BUY else price >= self.reach()
 
     def own_price(self) -> int | None:
         return None if self.is_market() else self.flip * self.price
@@ -188,7 +198,16 @@ class Changes:
 
     def __init__(self) -> None:
         self.levels: list[Level] = []
-        self.instruments: list[Instrument] = []
+        self.first: Instrument | None = None  # a queue, linked through `next_changed`
+        self.last: Instrument | None = None
+
+    def take(self) -> Instrument | None:
+        instrument = self.first
+        if instrument is not None:
+            self.first = instrument.next_changed
+            instrument.next_changed = None
+            instrument.changed = False
+        return instrument
 
 
 class Ladder:
@@ -345,6 +364,7 @@ class Instrument:
         self.away_ask = 0
         self.away_ask_size = 0
         self.changed = False
+        self.next_changed: Instrument | None = None
         self.watched = False  # a change here may have knock-on effects
         self.shown_bid = 0  # the top as the feed last gave it
         self.shown_bid_size = 0
@@ -371,7 +391,12 @@ class Instrument:
     def touch(self) -> None:
         if not self.changed:
             self.changed = True
-            self.changes.instruments.append(self)
+            changes = self.changes
+            if changes.first is None or changes.last is None:
+                changes.first = self
+            else:
+                changes.last.next_changed = self
+            changes.last = self
 
 
 def rest(order: Order) -> None:

@@ -1,51 +1,43 @@
-"""What becomes of orders: fills, cancels, positions, and the recent past that a book keeps."""
+"""What becomes of orders: fills, cancels and busts, and the positions that follow."""
 
-from collections import deque
+from typing import Final
 
 from lasalle_core.errors import Breach
-from lasalle_core.limits import KEPT_ORDERS, KEPT_TRADES
+from lasalle_core.limits import KEPT_FILLS
 from lasalle_core.messages.feed import Broken, Print
 from lasalle_core.messages.reports import Busted, Cancelled, Fill, LegFill
 from lasalle_core.messages.tape import Trade
-from lasalle_core.trading.book import DONE, HELD, QUOTE, Order, shrink, side_name
+from lasalle_core.trading.book import BUY, DONE, HELD, QUOTE, Order, shrink
+from lasalle_core.trading.history import History
 from lasalle_core.trading.members import Member
 from lasalle_core.trading.outbox import Outbox
 
-
-class Execution:
-    """The fills under one trade number, kept so that they can be busted."""
-
-    __slots__ = ("fills", "number", "partner", "reservation")
-
-    def __init__(self, number: int) -> None:
-        self.number = number
-        self.fills: list[tuple[Member, Fill]] = []
-        self.reservation = 0  # under which its stock was held, if it has any
-        self.partner = 0  # on CBSX: the class's number for the same trade
+# Compiled code reaches a Final name directly, and any other through the module's dictionary.
+_fill: Final = Fill
+_print: Final = Print
+_cancelled: Final = Cancelled
 
 
 class Ledger:
     def __init__(self, out: Outbox) -> None:
         self.out = out
+        self.history = History()
         self.prints = 0
-        self.execution = Execution(0)  # the latest
-        self.executions: deque[Execution] = deque(maxlen=KEPT_TRADES)
-        self.finished: list[Order] = []  # a ring, whose oldest entry is at `oldest`
-        self.oldest = 0
+        self.trade = 0  # the latest trade's number
+        self.reservation = 0  # under which its stock was held, if it has any
         self.auction = 0  # the auction that is being allocated
         self.quotes_hit: list[Member] = []  # once for each fill that a protection counts
 
-    def begin(self) -> Execution:
+    def begin(self, reservation: int = 0) -> None:
         """Start a trade: the prints and fills that follow carry its number."""
-        self.execution = Execution(self.execution.number + 1)
-        self.executions.append(self.execution)
-        return self.execution
+        self.trade += 1
+        self.reservation = reservation
 
     def print(
         self, symbol: str, qty: int, price: int, buy: Order, sell: Order, via: str, rule: str
     ) -> None:
         self.prints += 1
-        self.out.publish(Print(symbol, qty, price, via, rule, self.execution.number, self.auction))
+        self.out.publish(_print(symbol, qty, price, via, rule, self.trade, self.auction))
         if self.out.tape is not None:
             self.audit(symbol, qty, price, buy, sell, via, rule, False)
 
@@ -62,7 +54,7 @@ class Ledger:
     ) -> None:
         if self.out.tape is not None:
             parties = (buy.member.firm, buy.id, sell.member.firm, sell.id)
-            number, reservation = self.execution.number, self.execution.reservation
+            number, reservation = self.trade, self.reservation
             trade = Trade(symbol, qty, price, *parties, via, rule, number, leg, reservation)
             self.out.tape.append(("", trade))
 
@@ -91,13 +83,14 @@ class Ledger:
     ) -> None:
         """Account for a quantity that has already left the order's leaves."""
         member = order.member
-        price *= order.flip
+        if order.flip < 0:
+            price = -price
         order.filled += qty
         order.amount += qty * price
-        fill = Fill(
+        fill = _fill(
             order.id,
             order.symbol,
-            side_name(order.side * order.flip),
+            order.own_side(),
             qty,
             price,
             order.leaves + order.held,
@@ -105,15 +98,15 @@ class Ledger:
             order.amount,
             via,
             rule,
-            self.execution.number,
+            self.trade,
             legs,
             rebate,
         )
         if legs is None:
-            member.move(order.symbol, order.side * qty)
+            member.move(order.symbol, qty if order.side == BUY else -qty)
         else:
             _move_legs(member, legs, 1)
-        self.execution.fills.append((member, fill))
+        self.history.keep_fill(member, fill)
         self.out.report(member, fill)
         if member.counts_fills and order.kind == QUOTE:
             self.quotes_hit.append(member)
@@ -130,14 +123,14 @@ class Ledger:
 
     def report_cancel(self, order: Order, qty: int, reason: str) -> None:
         if order.id:
-            report = Cancelled(order.id, qty, reason, order.held)
+            report = _cancelled(order.id, qty, reason, order.held)
         else:
-            side = side_name(order.side * order.flip)
-            report = Cancelled("", qty, reason, order.held, order.symbol, side)
+            side = order.own_side()
+            report = _cancelled("", qty, reason, order.held, order.symbol, side)
         self.out.report(order.member, report)
 
     def finish(self, order: Order) -> None:
-        """An order has no leaves. Its id stays taken until newer finished orders push it out."""
+        """An order has no leaves."""
         if order.held:
             order.place = HELD
             return
@@ -146,30 +139,24 @@ class Ledger:
         instrument.live -= 1
         if instrument.watched:
             instrument.touch()
-        if not order.id:
-            return
-        order.member.open_orders -= 1
-        if len(self.finished) < KEPT_ORDERS:
-            self.finished.append(order)
-            return
-        forgotten = self.finished[self.oldest]
-        del forgotten.member.orders[forgotten.id]
-        self.finished[self.oldest] = order
-        self.oldest = self.oldest + 1 if self.oldest + 1 < KEPT_ORDERS else 0
+        if order.id:
+            order.member.open_orders -= 1
+            self.history.keep_order(order)
 
-    def kept(self, number: int) -> Execution:
-        for execution in self.executions:
-            if execution.number == number:
-                return execution
-        raise Breach(
-            "unknown-trade",
-            f"there is no trade {number} to bust; a book keeps its last {KEPT_TRADES:,}",
-        )
+    def can_bust(self, trade: int) -> bool:
+        return self.history.forgotten() < trade <= self.trade and trade not in self.history.busted
 
-    def bust(self, execution: Execution) -> None:
-        self.executions.remove(execution)
-        self.out.publish(Broken(execution.number))
-        for member, fill in execution.fills:
+    def check_bust(self, trade: int) -> None:
+        if not self.can_bust(trade):
+            raise Breach(
+                "unknown-trade",
+                f"there is no trade {trade} to bust; a book keeps its last {KEPT_FILLS:,} fills",
+            )
+
+    def bust(self, trade: int) -> None:
+        self.history.note_bust(trade)
+        self.out.publish(Broken(trade))
+        for member, fill in self.history.fills_of(trade):
             _move_legs(member, fill.legs or [(fill.symbol, fill.side, fill.qty, fill.price)], -1)
             filled, amount = fill.filled - fill.qty, fill.amount - fill.qty * fill.price
             order = member.orders.get(fill.id)
@@ -181,9 +168,8 @@ class Ledger:
             self.out.report(member, Busted(fill, filled, amount))
 
     def forget(self) -> None:
-        self.executions.clear()
-        self.finished.clear()
-        self.oldest = 0
+        self.history = History()
+        self.history.cleared = self.trade
 
 
 def _move_legs(member: Member, legs: list[LegFill], sign: int) -> None:

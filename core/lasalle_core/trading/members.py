@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from lasalle_core.listing import Membership
 from lasalle_core.messages.base import Origin
@@ -40,7 +40,7 @@ class Member:
         self.counts_fills = terms.max_quote_fills is not None
         self.quote_fills: deque[int] = deque()  # the times of those within the window
         self.killed = False
-        self.orders: dict[str, Order] = {}  # live, and lately finished
+        self.orders = _order_table()  # live, and lately finished
         self.open_orders = 0
         self.quotes: dict[Instrument, Quote] = {}
         self.manual_quotes: dict[Instrument, Quote] = {}
@@ -56,3 +56,13 @@ class Member:
 
     def move(self, symbol: str, qty: int) -> None:
         self.positions[symbol] = self.positions.get(symbol, 0) + qty
+
+
+def _order_table() -> dict[str, Order]:
+    """Once a dict has held a key that is no string, it keeps each key's hash beside it.
+
+    Otherwise a collision reads the other id, which for an old order is a cache miss.
+    """
+    table: dict[Any, Any] = {None: None}
+    del table[None]
+    return table

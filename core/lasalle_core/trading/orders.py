@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final
+
+from msgspec.structs import astuple
 
 from lasalle_core.errors import Breach
 from lasalle_core.limits import MAX_ID, MAX_OPEN_ORDERS, MAX_QTY
@@ -15,27 +17,31 @@ from lasalle_core.trading.members import Member
 if TYPE_CHECKING:
     from lasalle_core.machine import Machine
 
+# Compiled code reaches a Final name directly, and any other through the module's dictionary.
+_fields: Final = astuple
+_accepted: Final = Accepted
+
 
 def place(m: Machine, member: Member, command: commands.Order) -> None:
-    symbol = command.symbol
+    id: str
+    symbol: str
+    limit: int | None
+    stop: int | None
+    id, symbol, way, qty, limit, tif, origin, aon, stop, coa = _fields(command)
     instrument = m.instruments.get(symbol)
     flip = 1
     if instrument is None:
         instrument, flip = m.resolve(symbol)
-    side = flip * (BUY if command.side == "buy" else SELL)
-    limit = command.price
-    price = side * UNLIMITED if limit is None else flip * limit
-    origin = command.origin or member.origin
-    order = Order(ORDER, command.id, member, instrument, side, price, command.qty, origin)
-    order.tif = command.tif
-    order.aon = command.aon
+    side = BUY if way == "buy" else SELL
+    price = side * UNLIMITED if limit is None else limit
+    order = Order(ORDER, id, member, instrument, side, price, qty, origin or member.origin)
+    order.tif = tif
+    order.aon = aon
     if limit is not None:
         check_price(order, limit)
     if instrument.complex:
-        order.symbol = symbol
-        order.flip = flip
-        order.coa = command.coa
-    stop = command.stop
+        order.spell(symbol, flip)
+        order.coa = coa
     if stop is not None:
         if instrument.complex:
             raise Breach("strategy", "a complex order cannot be a stop order")
@@ -43,7 +49,7 @@ def place(m: Machine, member: Member, command: commands.Order) -> None:
         order.stop = stop
     check_new(m, order)
     accept(m, order)
-    m.out.report(member, Accepted(command))
+    m.out.report(member, _accepted(command))
     if stop is None:
         m.enter(order)
     else:

@@ -1,5 +1,7 @@
 """The events that a machine has produced and its sequencer has not yet taken."""
 
+from typing import Final
+
 from lasalle_core.messages.feed import AuctionEvent, Depth, MarketEvent, Top
 from lasalle_core.messages.link import LinkMessage
 from lasalle_core.messages.reports import Report
@@ -7,6 +9,10 @@ from lasalle_core.messages.tape import TapeEntry
 from lasalle_core.notes import Note
 from lasalle_core.trading.book import UNLIMITED, Instrument, Level, side_name
 from lasalle_core.trading.members import Member
+
+# Compiled code reaches a Final name directly, and any other through the module's dictionary.
+_top: Final = Top
+_depth: Final = Depth
 
 
 class Outbox:
@@ -75,7 +81,7 @@ class Outbox:
 def top(instrument: Instrument) -> Top:
     bid = instrument.bids.best
     ask = instrument.asks.best
-    return Top(
+    return _top(
         instrument.symbol,
         None if bid is None else bid.price,
         0 if bid is None else bid.size,
@@ -87,4 +93,4 @@ def top(instrument: Instrument) -> Top:
 def depth(level: Level) -> Depth:
     ladder = level.ladder
     price = level.price if -UNLIMITED < level.price < UNLIMITED else None
-    return Depth(ladder.instrument.symbol, side_name(ladder.side), price, level.size)
+    return _depth(ladder.instrument.symbol, side_name(ladder.side), price, level.size)

@@ -31,14 +31,14 @@ def quote(
     if not member.appointed:
         raise Breach("not-appointed", f"{member.firm} is not appointed to {m.name}")
     kind = MANUAL if manual else QUOTE
-    buy = _side(m, kind, member, instrument, BUY, bid, bid_size, flip)
-    sell = _side(m, kind, member, instrument, SELL, ask, ask_size, flip)
+    buy = _side(m, kind, member, instrument, BUY, bid, bid_size, symbol, flip)
+    sell = _side(m, kind, member, instrument, SELL, ask, ask_size, symbol, flip)
     if bid is not None and ask is not None and bid >= ask:
         raise Breach(
             "crossed", f"the bid {format_price(bid)} is not below the offer {format_price(ask)}"
         )
     if instrument.complex:
-        m.quote_strategy(symbol, [side for side in (buy, sell) if side is not None])
+        m.quote_strategy([side for side in (buy, sell) if side is not None])
         return
     quotes = member.manual_quotes if manual else member.quotes
     known = quotes.get(instrument)
@@ -63,12 +63,14 @@ def _side(
     side: int,
     price: int | None,
     size: int,
+    symbol: str,
     flip: int,
 ) -> Order | None:
     if price is None:
         return None
-    order = Order(kind, "", member, instrument, flip * side, flip * price, size, "mm")
-    order.flip = flip
+    order = Order(kind, "", member, instrument, side, price, size, "mm")
+    if instrument.complex:
+        order.spell(symbol, flip)
     orders.check_price(order, price)
     orders.check_qty(size)
     if member.limited or member.killed:

@@ -20,7 +20,6 @@ from lasalle_core.trading.book import (
     by_time,
     rest,
 )
-from lasalle_core.trading.ledger import Execution
 from lasalle_core.trading.members import Member, Quote
 
 if TYPE_CHECKING:
@@ -37,7 +36,7 @@ def dump(m: Machine, loose: list[Order]) -> Iterator[Row]:
     """`loose` is the interest that a mechanism refers to, which no member's lists may hold."""
     ledger = m.ledger
     yield ["clock", m.now, m.born, m.serial, m.session, m.number, m.unsettled]
-    yield ["counts", ledger.prints, ledger.execution.number]
+    yield ["counts", ledger.prints, ledger.trade]
     for timer in m.timers:
         yield ["timer", *timer]
     written: set[int] = set()
@@ -59,10 +58,12 @@ def dump(m: Machine, loose: list[Order]) -> Iterator[Row]:
         if order.time not in written and order.member.orders.get(order.id) is not order:
             written.add(order.time)
             yield _order_row(order, "loose")
-    for execution in ledger.executions:
-        fills = [[owner.firm, msgspec.to_builtins(fill)] for owner, fill in execution.fills]
-        yield ["execution", execution.number, execution.reservation, execution.partner, fills]
-    yield ["finished", times(ledger.finished), ledger.oldest]
+    history = ledger.history
+    for owner, fill in zip(history.owners, history.fills, strict=True):
+        yield ["fill", owner.firm, msgspec.to_builtins(fill)]
+    yield ["finished", times(history.orders), history.oldest_order]
+    yield ["trades", history.oldest_fill, list(history.busted), history.cleared]
+    yield ["linked", [[trade, to] for trade, to in history.linked.items()]]
     yield ["elected", times(m.elected)]
     yield ["doomed", [[order.time, m.doomed[order]] for order in doomed]]
     yield ["quotes-hit", [member.firm for member in ledger.quotes_hit]]
@@ -124,6 +125,7 @@ class Reader:
         """False if the row is of a kind that only the machine knows."""
         m = self.m
         ledger = m.ledger
+        history = ledger.history
         kind = row[0]
         if kind == "order" or kind == "loose":
             self._order(row)
@@ -135,19 +137,20 @@ class Reader:
             self.member.positions[row[1]] = row[2]
         elif kind == "quote" and self.member is not None:
             self._quote(self.member, row)
-        elif kind == "execution":
-            execution = Execution(row[1])
-            execution.reservation, execution.partner = row[2], row[3]
-            execution.fills = [(m.member(f), msgspec.convert(fill, Fill)) for f, fill in row[4]]
-            ledger.executions.append(execution)
+        elif kind == "fill":
+            history.keep_fill(m.member(row[1]), msgspec.convert(row[2], Fill))
+        elif kind == "trades":
+            history.oldest_fill, history.busted, history.cleared = row[1:]
+        elif kind == "linked":
+            history.linked = dict(row[1])
         elif kind == "timer":
             m.timers.append((row[1], row[2], row[3], row[4]))
         elif kind == "clock":
             m.now, m.born, m.serial, m.session, m.number, m.unsettled = row[1:]
         elif kind == "counts":
-            ledger.prints, ledger.execution = row[1], Execution(row[2])
+            ledger.prints, ledger.trade = row[1:]
         elif kind == "finished":
-            ledger.finished, ledger.oldest = self.some(row[1]), row[2]
+            history.orders, history.oldest_order = self.some(row[1]), row[2]
         elif kind == "elected":
             m.elected = self.some(row[1])
         elif kind == "doomed":
@@ -200,10 +203,8 @@ class Reader:
             elif order.place == STOP:
                 arm(order)
         tape, m.out.tape = m.out.tape, None
-        for instrument in m.changes.instruments:
-            instrument.changed = False
+        while (instrument := m.changes.take()) is not None:
             m.out.show_top(instrument)
-        m.changes.instruments.clear()
         m.out.show_depth(m.changes.levels)
         m.out.clear()
         m.out.tape = tape

@@ -10,7 +10,7 @@ from lasalle_core.messages.commands import Away, QuoteRow
 from lasalle_core.messages.feed import FeedEvent
 from lasalle_core.settings import format_settings
 from lasalle_core.symbols import OPERATOR
-from lasalle_core.trading.book import ELECTED, FLOOR, NEW, WAITING, Instrument, Order, side_name
+from lasalle_core.trading.book import ELECTED, FLOOR, NEW, WAITING, Instrument, Order
 from lasalle_core.trading.members import Member
 from lasalle_core.trading.outbox import depth, top
 
@@ -47,7 +47,7 @@ def status(order: Order) -> queries.OrderStatus:
         order.member.firm,
         order.id,
         order.symbol,
-        side_name(order.side * order.flip),
+        order.own_side(),
         order.qty,
         order.own_price(),
         order.tif,

@@ -38,7 +38,7 @@ def carry_out(m: ClassMachine, plan: Plan, step: Step, via: str, sharing: Sharin
 def _stock_parts(m: ClassMachine, plan: Plan) -> list[Part]:
     """The stock is always the first leg, and always bought with the strategy."""
     parts: list[Part] = []
-    number = m.ledger.execution.number
+    number = m.ledger.trade
     for match in plan.matches:
         number += 1
         order = match.order
@@ -54,7 +54,9 @@ def _stock_parts(m: ClassMachine, plan: Plan) -> list[Part]:
 def apply(m: ClassMachine, plan: Plan, via: str, sharing: Sharing) -> None:
     strategy = plan.strategy
     for match in plan.matches:
-        m.ledger.begin().reservation = m.link.id if strategy.has_stock else 0
+        m.ledger.begin(m.link.id if strategy.has_stock else 0)
+        if strategy.has_stock:
+            m.ledger.history.link(m.ledger.trade, m.link.id)
         if match.contra is None:
             _print_with_legs(m, strategy, match, sharing)
         else:
@@ -89,7 +91,7 @@ def _print_cross(
     ledger = m.ledger
     buy, sell = (match.order, contra) if match.order.side == BUY else (contra, match.order)
     ledger.print(strategy.symbol, match.units, match.net, buy, sell, via, match.rule)
-    number = ledger.execution.number
+    number = ledger.trade
     for part in match.prints:
         leg = strategy.legs[part.leg]
         if leg.series is not None:

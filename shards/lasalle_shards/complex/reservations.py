@@ -158,8 +158,9 @@ def repeat(m: ClassMachine) -> list[link.LinkMessage]:
 
 def bust(m: ClassMachine, step: Step) -> None:
     """A trade with a stock leg is busted on both sides or on neither."""
-    execution = m.ledger.kept(step.number)
-    if execution.reservation and not m.link.usable():
+    m.ledger.check_bust(step.number)
+    has_stock = step.number in m.ledger.history.linked
+    if has_stock and not m.link.usable():
         raise Breach("busy", f"CBSX is away, or no longer keeps the stock of trade {step.number}")
-    if not execution.reservation or secure(m, [link.Undo(step.number)], step):
-        m.ledger.bust(execution)
+    if not has_stock or secure(m, [link.Undo(step.number)], step):
+        m.ledger.bust(step.number)
