@@ -2,6 +2,9 @@
 
 import pytest
 
+from lasalle.cluster.extras import servers
+from lasalle.cluster.options import Options
+from lasalle.config import load_plan
 from lasalle_core.errors import UserError
 from lasalle_monitoring.page.guard import MAX_GUESSES
 from lasalle_monitoring.page.options import read_options
@@ -113,6 +116,13 @@ def test_a_password_guards_everything_and_cannot_be_guessed_at_speed(tmp_path):
         wrong = [log_on(guess) for guess in ["", "%FF", *range(MAX_GUESSES - 2)]]
         assert not any("set-cookie" in answer.headers for answer in wrong)
         assert log_on("s%C3%A9same+ouvre").status == 429
+
+
+def test_an_open_address_without_a_password_is_refused_before_anything_listens(tmp_path):
+    config = tmp_path / "market.toml"
+    config.write_text('date = 2007-10-25\n[page]\nhost = "0.0.0.0"\n')
+    with pytest.raises(UserError, match=r"market\.toml.*2.*needs a log-on"):
+        servers(load_plan(config), Options(port=0))
 
 
 @pytest.mark.parametrize(

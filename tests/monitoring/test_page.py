@@ -5,6 +5,7 @@ import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from selenium.webdriver import ActionChains
 from selenium.webdriver.support.select import Select
 
 from tests.manual import examples
@@ -67,6 +68,10 @@ def test_a_buy_write_from_the_ticket_is_auctioned_and_fills(venue, tab):
     tab.type("qty", "5")
     tab.type("order", MARKUP)
     tab.sees("#send", "Buy 5 buy-write at 37.76")
+    ActionChains(tab.browser).move_to_element(tab.find("#send")).perform()
+    maker.quote("XYZ", "39.79", 1000, "39.80", 1000)
+    tab.sees("#natural .ask", "ask37.75")
+    assert tab.texts("#send") == ["Buy 5 buy-write at 37.76"]  # it holds still under the pointer
     tab.press("#send")
     tab.sees("#outcome", f"Accepted as {MARKUP}")
     tab.sees("#orders .state", "in COA")
@@ -75,7 +80,7 @@ def test_a_buy_write_from_the_ticket_is_auctioned_and_fills(venue, tab):
     (auction,) = until(lambda: maker.auctions("XYZ"))
     maker.respond(auction, "sell", 2, "37.70")
     venue.cluster.advance(10**9)
-    tab.sees("#orders .state", "filled 5 at 37.736")
+    tab.sees("#orders .state", "filled 5 at 37.73")
     tab.sees(
         "#auctions .meter ~ .line",
         "by capped UMA 2 at 37.70",
@@ -92,6 +97,10 @@ def test_a_buy_write_from_the_ticket_is_auctioned_and_fills(venue, tab):
     tab.sees("#orders .id", MARKUP)
     assert tab.texts("main img, #orders .id *, #outcome *") == []
     assert tab.browser.title == "XYZ · lasalle"
+
+    venue.cluster.kill("XYZ")
+    tab.sees("#trouble", "The process shard-0 is down, so these prices are old.")
+    tab.sees("#verdicts .chip", "No auctions on shard-0", "3 of 4 processes up")
 
 
 def test_simple_orders_and_spreads_on_a_phone(venue, tab):

@@ -133,6 +133,7 @@ def test_more_classes_than_it_follows_at_once(tmp_path):
         )
 
 
+@pytest.mark.full
 def test_health_warns_when_cbsx_is_unreachable(tmp_path):
     with Venue(tmp_path, wall_clock=True) as venue:
         until(lambda: venue.get("health")["troubles"] == [])

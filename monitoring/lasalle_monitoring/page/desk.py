@@ -99,12 +99,7 @@ class Desk(Listener, Watcher):
 
     async def send(self, book: str, command: Command) -> None:
         """Returns once the book has applied the command. UserError says why it did not."""
-        self.watch(class_of(book))
-        if refusal := self.refusal(book):
-            raise UserError(refusal)
-        line = self._session.join(book, time.monotonic_ns())
-        if not self._session.ready(book) or line.sent - line.done >= MAX_UNANSWERED:
-            raise UserError(f"not sent: {book} is not answering yet; try again")
+        await self._wait_until_ready(book)
         key = book, self._session.submit(book, [command], time.monotonic_ns())
         self._unanswered[key] = asyncio.get_running_loop().create_future()
         self._work.set()
@@ -112,12 +107,26 @@ class Desk(Listener, Watcher):
             reason = await asyncio.wait_for(self._unanswered[key], PATIENCE)
         except TimeoutError:
             reason = (
-                f"no answer yet from {book}; do not send it again: it goes in when that is back"
+                f"no answer from {book} yet; it goes in when that is back: do not send it again"
             )
         finally:
             del self._unanswered[key]
         if reason:
             raise UserError(reason)
+
+    async def _wait_until_ready(self, book: str) -> None:
+        """Until the book has answered a new listener, a command's number could still shift."""
+        deadline = time.monotonic() + PATIENCE
+        while time.monotonic() < deadline:
+            self.watch(class_of(book))
+            if refusal := self.refusal(book):
+                raise UserError(refusal)
+            if self._session.ready(book):
+                line = self._session.lines[book]
+                if line.sent - line.done < MAX_UNANSWERED:
+                    return
+            await asyncio.sleep(0.02)
+        raise UserError(f"not sent: {book} does not answer")
 
     def _answer(self, book: str, number: int, reason: str) -> None:
         waiting = self._unanswered.get((book, number))

@@ -20,7 +20,6 @@ from lasalle_core.messages.base import Side, Tif
 from lasalle_core.messages.commands import Cancel, Order, Text
 from lasalle_core.prices import parse_price
 from lasalle_core.status import read_status
-from lasalle_core.symbols import class_of
 from lasalle_monitoring.page.desk import Desk
 from lasalle_monitoring.page.guard import LOGON_LASTS, Guard, Logons
 from lasalle_monitoring.page.health import Health
@@ -135,7 +134,6 @@ class Site:
 
     async def cancel(self, request: Request) -> Response:
         asked = await _read(request, Cancellation)
-        self._desk.books.named(class_of(asked.book))
         await self._desk.send(asked.book, Cancel(asked.id))
         return _json({"text": f"Cancelled {asked.id}"})
 

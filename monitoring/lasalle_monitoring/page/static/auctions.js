@@ -45,8 +45,8 @@ function request({ kind, symbol, side, qty, price: start, started }) {
 }
 
 function state({ running, left, filled, early }) {
-  if (running) return `${(left / 1000).toFixed(1)} s left`;
-  return (filled ? `filled ${count(filled)}` : "no trade") + (early ? ", ended early" : "");
+  if (running) return left ? `${(left / 1000).toFixed(1)} s left` : "ending";
+  return (filled ? `filled ${count(filled)}` : "no fill") + (early ? ", ended early" : "");
 }
 
 function countdown({ started, ends, left }) {

@@ -16,8 +16,8 @@ export function drawLadder({ ladder, name: home }) {
     return h("div.row", null, side === "bid" ? cells : cells.reverse());
   };
   const [bid, ask] = [ladder.bids, ladder.asks].map((side) => side[0]?.[0]);
-  const width = bid != null && ask != null && ask > bid ? `${price(ask - bid)} wide` : "one-sided";
-  const between = h("div.row.between", null, ladder.away ? `away ${market(...ladder.away)}` : width);
+  const caption = ladder.away ? `away ${market(...ladder.away)}` : width(bid, ask);
+  const between = h("div.row.between", null, caption);
   const levels = [ladder.asks.map(level("ask")).reverse(), between, ladder.bids.map(level("bid"))];
   fill(rows, ...(most > 0 ? levels : []));
   say($("#ladder .note"), name(ladder.symbol, home));
@@ -27,6 +27,11 @@ export function drawLadder({ ladder, name: home }) {
     shown = showing;
     rows.scrollTop = rows.querySelector(".between").offsetTop + 11 - rows.clientHeight / 2;
   }
+}
+
+function width(bid, ask) {
+  if (bid == null || ask == null) return "one-sided";
+  return ask > bid ? `${price(ask - bid)} wide` : ask === bid ? "locked" : "crossed";
 }
 
 export function drawTape({ tape, name: home }) {

@@ -12,12 +12,9 @@ const tone = (seconds) => (seconds > LATE ? "bad" : seconds > SLOW ? "warn" : "g
 
 export function drawHealth({ processes, lateness, window, troubles }) {
   const up = processes.filter((process) => process.up).length;
-  const verdict = lateness.p99 > LATE ? "late" : "on time";
   fill($("#verdicts"),
     troubles.map((trouble) => h("span.chip.lamp.bad", null, trouble)),
-    lateness.count
-      ? h(`span.chip.lamp.${tone(lateness.p99)}`, null, `Auctions ${verdict} · p99 ${span(lateness.p99)}`)
-      : h("span.chip.lamp.dim", null, "No recent auctions"),
+    verdict(processes, lateness),
     h(`span.chip.lamp.${up && up === processes.length ? "good" : "bad"}`, null,
       `${up} of ${processes.length} processes up`));
 
@@ -30,6 +27,15 @@ export function drawHealth({ processes, lateness, window, troubles }) {
       h("span", null, process.rate == null ? "–" : count(Math.round(process.rate)) || "0"),
       h("span", null, span(process.p99)),
       h(process.restarts ? "span.warn" : "span.dim", null, String(process.restarts))));
+}
+
+/** A shard that does not answer reports no late auction, and ends none either. */
+function verdict(processes, { count: ended, p99 }) {
+  const silent = processes.find((process) => process.classes.length && !process.up);
+  if (silent) return h("span.chip.lamp.bad", null, `No auctions on ${silent.name}`);
+  if (!ended) return h("span.chip.lamp.dim", null, "No recent auctions");
+  const text = `Auctions ${p99 > LATE ? "late" : "on time"} · p99 ${span(p99)}`;
+  return h(`span.chip.lamp.${tone(p99)}`, null, text);
 }
 
 function figures({ p50, p99, count: ended }) {

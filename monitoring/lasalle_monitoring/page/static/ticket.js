@@ -13,7 +13,6 @@ const HINTS = {
   "buy-write": "Pick a call in the chain to write against 100 shares.",
 };
 
-const pointer = matchMedia("(hover: hover)");
 const form = $("#ticket form");
 const fields = form.elements;
 
@@ -25,6 +24,7 @@ export class Ticket {
   following = true; // the limit follows the market until the user sets one
   suggested = false; // the legs are ours, and not the user's
   priced = false; // the side and symbol that the limit was last worked out for
+  mouse = false; // a finger leaves a button "hovered" for good
   sending = false;
 
   /** `changed` is called when the ticket needs a new picture of the market. */
@@ -41,6 +41,7 @@ export class Ticket {
       fields.price.addEventListener(event, () => (this.following = false));
     }
     fields.side.addEventListener("input", () => (this.following = true));
+    form.addEventListener("pointerover", ({ pointerType }) => (this.mouse = pointerType === "mouse"));
     form.addEventListener("input", () => this.draw());
     form.addEventListener("submit", (event) => {
       event.preventDefault();
@@ -135,7 +136,7 @@ export class Ticket {
     const side = fields.side.value;
     // The limit holds still under the pointer, so that the price pressed is the price sent.
     const subject = known && `${side} ${this.symbol}`;
-    const aimed = pointer.matches && $("#send").matches(":hover") && subject === this.priced;
+    const aimed = this.mouse && $("#send").matches(":hover") && subject === this.priced;
     if (this.following && !aimed) fields.price.value = price(side === "buy" ? ask : bid);
     this.priced = subject;
     // A missing market must not turn a suggested limit into a market order.
