@@ -8,13 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-import msgspec
-
 from lasalle.cluster import extras, folder
 from lasalle.cluster.configuration import read_options
 from lasalle.cluster.launcher import Launcher
 from lasalle.cluster.options import MAX_SHARDS, Extra, Options
 from lasalle.config import HOUSE, Plan, load_plan
+from lasalle_core.console import warn
 from lasalle_core.errors import UserError
 from lasalle_core.listing import Listing
 from lasalle_core.times import SECOND, parse_duration
@@ -46,7 +45,7 @@ def run(request: Request) -> None:
     with suppress(_Stop), _launch(request) as launcher:
         _announce(launcher, request.data)
         while duration is None:
-            signal.pause()
+            time.sleep(1)  # not for ever: a signal may be taken by another thread
         time.sleep(duration / SECOND)
         _ignore_stops()
 
@@ -103,11 +102,11 @@ def _explain(launcher: Launcher, plan: Plan, data: Path, resumed: bool, specific
                 "which differ from those given now; --fresh starts anew with these"
             )
     for note in notes:
-        print(f"lasalle: {note}", file=sys.stderr)
+        warn(note)
 
 
 def _differs(stored: Listing | None, given: Listing) -> bool:
-    return stored is not None and msgspec.to_builtins(stored) != msgspec.to_builtins(given)
+    return stored is not None and stored != given
 
 
 def _announce(launcher: Launcher, data: Path) -> None:

@@ -14,13 +14,15 @@ from contextlib import suppress
 import msgspec
 
 from lasalle.cluster.child import Charter
+from lasalle_core.console import warn
 from lasalle_core.errors import UserError
 from lasalle_core.messages.spec import Failed, Go, HostSpec, Ready, Standing, Word
 from lasalle_core.tether import Tether
 
 _START_WITHIN = 600.0  # seconds, for the longest replay
 _STEADY_AFTER = 2.0  # a process that served this long is restarted at once
-_LONGEST_PAUSE = 5.0
+_PAUSE = 1.0  # at most, for one that came up and was soon killed
+_LONGEST_PAUSE = 5.0  # for one that cannot come up, or gives up by itself
 
 
 class Keeper:
@@ -144,14 +146,15 @@ class Worker:
     def _supervise(self) -> None:
         pause = 0.0
         while True:
-            cause, served = self._watch()
+            cause, served, killed = self._watch()
             if not self._outcome.is_set():
                 self._failure = cause
                 self._outcome.set()
                 return
-            pause = 0.0 if served >= _STEADY_AFTER else min(2 * pause + 0.05, _LONGEST_PAUSE)
+            longest = _PAUSE if served and killed else _LONGEST_PAUSE
+            pause = 0.0 if served >= _STEADY_AFTER else min(max(2 * pause, 0.05), longest)
             while self._restart and not self._ending.is_set():
-                print(f"lasalle: {cause}; starting it again", file=sys.stderr, flush=True)
+                warn(f"{cause}; starting it again")
                 self._ending.wait(pause)
                 try:
                     with self._lock:
@@ -165,8 +168,8 @@ class Worker:
                 return
             self._changed()
 
-    def _watch(self) -> tuple[str, float]:
-        """Until the process ends. Returns why it did, and for how many seconds it served."""
+    def _watch(self) -> tuple[str, float, bool]:
+        """Until the process ends. Returns why, the seconds it served, and whether by a signal."""
         tether, process, name = self._tether, self._process, self.charter.name
         assert tether is not None and process is not None
         cause, ready_at = "", 0.0
@@ -193,6 +196,7 @@ class Worker:
         self._standings.put(None)
         self._changed()
         if cause and self._ending.is_set() and ready_at:
-            print(f"lasalle: {cause}", file=sys.stderr, flush=True)
+            warn(cause)
         ending = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
-        return cause or f"{name} {ending}", time.monotonic() - ready_at if ready_at else 0.0
+        served = time.monotonic() - ready_at if ready_at else 0.0
+        return cause or f"{name} {ending}", served, status < 0

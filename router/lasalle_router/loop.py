@@ -67,10 +67,8 @@ class Loop:
             ended = monotonic_ns()
             worked = ended - now
             wake_at = min(pulse_at, router.disturbances.deadline)
-            if busy and wake_at - ended > LINGER:
-                route = orders.linger()
-            else:
-                route = self._sleep(wake_at)
+            lingering = busy and wake_at - ended > LINGER
+            route = orders.linger() if lingering else self._sleep(wake_at)
             now = monotonic_ns()
             router.begin(now)
             busy = route is not None

@@ -3,6 +3,7 @@
 A turn is `begin`, any number of `receive` and `subscribe`, and then `flush`.
 """
 
+from collections import deque
 from collections.abc import Mapping
 from typing import Final, Protocol
 
@@ -13,11 +14,12 @@ from lasalle_core.limits import MAX_FRAME, MAX_TOPICS
 from lasalle_core.messages import internal, queries, wire
 from lasalle_core.messages.base import Message
 from lasalle_core.symbols import FIRM_NAME, OPERATOR, firm_of, is_stock_book
-from lasalle_core.times import DAY
+from lasalle_core.times import DAY, SECOND
 from lasalle_router.disturbances import Disturbances
 from lasalle_router.gate import Caller, Denied, Gate, session_in
 
 _BUNDLE: Final = 256 * 1024  # bytes of frames, past which a host is sent them at once
+_REPEAT: Final = 10 * SECOND  # within which the same order to disturb is taken for a repeat
 _LONGEST_TOPIC: Final = 32
 _FOR_BOOKS: Final = {"commands", "beat", "ask", "goodbye"}
 
@@ -67,7 +69,7 @@ class Router:
         self._topics: set[bytes] = set()
         self._greetings: list[bytes] = []  # topics that have just been subscribed to
         self._topics_changed = False
-        self._last_disturb: dict[str, int] = {}  # each operator session's latest reference
+        self._obeyed: deque[tuple[int, wire.Disturb]] = deque(maxlen=100)  # with their times
         self._counts: dict[tuple[str, str], int] = {}
         self._in = 0
         self._out = 0
@@ -205,9 +207,9 @@ class Router:
             return queries.Declined(f"{target[:40]!r} is neither a firm nor a session")
         if order.duration > DAY:
             return queries.Declined(f"a {order.action} lasts a day at most")
-        if self._last_disturb.get(caller.session) == order.ref:
+        if any(order == earlier and self.now - time < _REPEAT for time, earlier in self._obeyed):
             return queries.Done()
-        self._last_disturb[caller.session] = order.ref
+        self._obeyed.append((self.now, order))
         if order.action == "delay":
             self.disturbances.delay(target, order.duration, self.now)
             self.begin(self.now)

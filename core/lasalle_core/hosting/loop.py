@@ -50,10 +50,8 @@ class Loop:
         busy = False
         while not self._alarm.stopping:
             worked, wake_at = ended - now, self._wake_at()
-            if busy and wake_at - ended > LINGER:
-                route = switch.linger()
-            else:
-                route = self._sleep(wake_at)
+            lingering = busy and wake_at - ended > LINGER
+            route = switch.linger() if lingering else self._sleep(wake_at)
             now = monotonic_ns()
             busy = route is not None and not self._manual
             due = False

@@ -1,13 +1,13 @@
 """Starts a shard or CBSX from its journal, runs it, and stops it cleanly."""
 
 import gc
-import sys
 import time
 from pathlib import Path
 from typing import Any
 
 import zmq
 
+from lasalle_core.console import warn
 from lasalle_core.errors import UserError
 from lasalle_core.hosting.host import Host
 from lasalle_core.hosting.loop import Loop
@@ -33,9 +33,9 @@ def serve(
     disk = Folder(Path(spec.folder))
     files = FileJournal(disk, spec.sync, spec.keep, spec.snapshot_after, Forked())
     try:
-        host = _recover(spec, Scribe(make, journal or files, _warn), meter)
+        host = _recover(spec, Scribe(make, journal or files, warn), meter)
         if files.torn:
-            _warn(f"{spec.name} cut an unfinished record of {files.torn} bytes from its journal")
+            warn(f"{spec.name} cut an unfinished record of {files.torn} bytes from its journal")
         watched = spec.restarted and journal is None
         vigil = Vigil(Path(spec.folder) / "vigil", host) if watched else None
         routes = {peer: spec.key.process_route(peer) for peer in spec.peers.values()}
@@ -93,7 +93,3 @@ def _connect(spec: HostSpec) -> Switch:
         switch.connect(spec.link.address, spec.key)
     switch.connect(spec.router, spec.key)
     return switch
-
-
-def _warn(text: str) -> None:
-    print(f"lasalle: {text}", file=sys.stderr, flush=True)

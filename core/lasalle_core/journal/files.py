@@ -1,5 +1,6 @@
 """The journal in a folder of files."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from typing import Final, Protocol
 
@@ -140,8 +141,9 @@ class FileJournal:
 
     def _publish(self, name: str, pieces: Iterable[bytes]) -> None:
         """The file appears whole or not at all."""
-        self._disk.remove(name + _DRAFT)
-        file = self._disk.open(name + _DRAFT)
+        draft = f"{name}.{os.getpid()}{_DRAFT}"  # a dead process's copy may still be writing one
+        self._disk.remove(draft)
+        file = self._disk.open(draft)
         try:
             offset = 0
             for piece in pieces:
@@ -150,7 +152,7 @@ class FileJournal:
             file.sync()
         finally:
             file.close()
-        self._disk.rename(name + _DRAFT, name)
+        self._disk.rename(draft, name)
 
     def _reap(self, wait: bool) -> None:
         if self._saving and self._background is not None:

@@ -5,6 +5,9 @@ import os
 import signal
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
+
+from lasalle_core.console import warn
 
 
 class Forked:
@@ -12,17 +15,26 @@ class Forked:
         self._pid = 0
 
     def start(self, work: Callable[[], None]) -> None:
-        with warnings.catch_warnings():
-            # Python warns of forking among threads. The copy touches none of their locks.
-            warnings.simplefilter("ignore", DeprecationWarning)
-            self._pid = os.fork()
+        try:
+            with warnings.catch_warnings():
+                # Python warns of forking among threads. The copy touches none of their locks.
+                warnings.simplefilter("ignore", DeprecationWarning)
+                self._pid = os.fork()
+        except OSError as error:
+            warn(f"trading waits for a snapshot, as the process cannot fork: {error.strerror}")
+            self._pid = 0
+            work()
+            return
         if self._pid:
             return
         status = 1
         try:
             gc.disable()
             signal.set_wakeup_fd(-1)
-            os.closerange(3, os.sysconf("SC_OPEN_MAX"))  # or peers would not see the parent die
+            for descriptor in map(int, os.listdir("/dev/fd")):
+                if descriptor > 2:  # or peers would not see the parent die
+                    with suppress(OSError):
+                        os.close(descriptor)
             os.nice(5)
             work()
             status = 0
@@ -32,5 +44,7 @@ class Forked:
             os._exit(status)
 
     def outcome(self, wait: bool) -> bool | None:
+        if not self._pid:
+            return True
         pid, status = os.waitpid(self._pid, 0 if wait else os.WNOHANG)
         return status == 0 if pid else None

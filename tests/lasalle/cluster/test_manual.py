@@ -1,0 +1,92 @@
+"""The examples and the figures in the pages on running a cluster."""
+
+import dataclasses
+import importlib
+import re
+
+import pytest
+
+from lasalle.cluster.configuration import KEYS, read_options
+from lasalle.cluster.options import Options
+from lasalle.config import load_plan
+from lasalle_core import limits
+from lasalle_core.status import Process, Status
+from tests.manual import ROOT, examples, run
+
+STATED = {
+    "Bytes in a frame": limits.MAX_FRAME,
+    "Commands in a frame": limits.MAX_BATCH,
+    "Quotes in a mass quote": limits.MAX_MASS_QUOTE,
+    "Characters in a symbol": limits.MAX_SYMBOL,
+    "Bytes in a session's name": limits.MAX_SESSION,
+    "Sessions of one member": limits.MAX_LISTENERS,
+    "Frames a second": limits.MAX_RATE,
+    "Contracts or shares": limits.MAX_QTY,
+    "Price, in dollars": limits.MAX_PRICE // 10_000,
+    "Characters in an id": limits.MAX_ID,
+    "Legs": limits.MAX_LEGS,
+    "A leg's ratio": limits.MAX_RATIO,
+    "Shares in one unit": limits.MAX_SHARES,
+    "Open orders": limits.MAX_OPEN_ORDERS,
+    "Responses": limits.MAX_RESPONSES,
+    "Series": limits.MAX_SERIES,
+    "Strategies": limits.MAX_STRATEGIES,
+    "Members": limits.MAX_MEMBERS,
+    "Frames for a session": limits.MAX_UNREAD,
+    "Messages between": limits.MAX_WAITING,
+    "Commands of a class": limits.MAX_QUEUED,
+    "Frames that the operator": limits.MAX_DELAYED,
+    "Distinct subscriptions": limits.MAX_TOPICS,
+    "Reports of one member": limits.KEPT_REPORTS,
+    "Finished orders": limits.KEPT_ORDERS,
+    "Fills whose trades": limits.KEPT_FILLS,
+    "Sessions' numbers": limits.KEPT_SESSIONS,
+    "Prices on each side": limits.STOCK_DEPTH,
+}
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def test_the_manual_states_every_limit_as_it_is():
+    for words, value in STATED.items():
+        assert re.search(rf"^\| {words}[^|]*\| {value:,} \|", page("limits.md"), re.M), words
+    assert len(STATED) == sum(name.isupper() for name in vars(limits))
+
+
+def test_the_cluster_table_shows_every_key_with_its_default(tmp_path):
+    (example,) = examples("docs/running.md", "toml")
+    (tmp_path / "market.toml").write_text(example.text)
+    options = read_options(load_plan(tmp_path / "market.toml"), None, None, False)
+    assert dataclasses.asdict(options) == dataclasses.asdict(Options())
+    assert set(re.findall(r"^(?:# )?([a-z-]+) =", example.text, re.M)) == set(KEYS)
+
+
+def test_every_key_of_the_status_is_described():
+    for key in (*Status.__struct_fields__, *Process.__struct_fields__):
+        assert f"`{key}`" in page("running.md")
+
+
+def test_the_modules_on_an_orders_path_exist():
+    modules = re.findall(r"`(lasalle_[a-z_.]+)`", page("architecture.md"))
+    assert len([importlib.import_module(module) for module in modules]) >= 7
+
+
+@pytest.mark.full
+@pytest.mark.parametrize(
+    "example", [*examples("docs/running.md", "sh"), *examples("docs/recovery.md", "sh")], ids=str
+)
+def test_starting_and_resuming(example, tmp_path):
+    run(example, tmp_path)
+    assert list(tmp_path.glob("*/journal/cbsx/*.snapshot"))
+
+
+def test_connecting_with_keys(lasalle):
+    (making,) = examples("docs/access.md", "sh")
+    assert "revoked MM1" in run(making, lasalle.folder)
+    (table,) = examples("docs/access.md", "toml")
+    (lasalle.folder / "market.toml").write_text(table.text)
+    lasalle.up("market.toml")
+    for example in examples("docs/access.md"):
+        run(example, lasalle.folder, lasalle.status()["orders"])
