@@ -7,6 +7,7 @@ import signal
 from typing import Any, Final
 
 import zmq
+from mypy_extensions import mypyc_attr
 from zmq.backend import Socket as RawSocket
 
 from lasalle_core.access import ClusterKey
@@ -27,6 +28,7 @@ _receive: Final[Any] = RawSocket.recv
 _get: Final[Any] = RawSocket.get
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Switch:
     """Options are copied at each bind and connect, so every endpoint can have its own."""
 

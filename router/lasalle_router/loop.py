@@ -5,6 +5,7 @@ from time import monotonic_ns
 from typing import Any, Final
 
 import zmq
+from mypy_extensions import mypyc_attr
 
 from lasalle_core.access import CLUSTER
 from lasalle_core.limits import MAX_FRAME, MAX_UNREAD, MAX_WAITING
@@ -23,6 +24,7 @@ _GLANCE: Final = 2 * MILLISECOND  # between looks at the subscriptions, while bu
 _LONGEST_SUBSCRIPTION: Final = 1_024
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Switchboard:
     def __init__(self, spec: RouterSpec) -> None:
         context: Any = zmq.Context.instance()
@@ -48,6 +50,7 @@ class Switchboard:
         self.feed.send(topic, frame)
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Loop:
     def __init__(self, spec: RouterSpec, meter: Meter, tether: Tether | None) -> None:
         self._board = Switchboard(spec)

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Final, Protocol
 
 import msgspec
+from mypy_extensions import mypyc_attr
 
 from lasalle_core.access import CLUSTER
 from lasalle_core.limits import MAX_FRAME, MAX_TOPICS
@@ -46,6 +47,7 @@ class Lane:
         self.size = 0
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Router:
     def __init__(
         self,

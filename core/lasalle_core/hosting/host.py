@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Final
 
 import msgspec
+from mypy_extensions import mypyc_attr
 
 from lasalle_core.hosting.mail import Mail
 from lasalle_core.hosting.scribe import Scribe
@@ -33,6 +34,7 @@ _decode_client: Final = msgspec.msgpack.Decoder(
 ).decode
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Host:
     def __init__(self, scribe: Scribe, meter: Meter, link_beats: bool = True) -> None:
         """Without `link_beats`, the link is repeated only by `repeat`, and never falls silent."""

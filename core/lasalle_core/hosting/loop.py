@@ -3,6 +3,8 @@
 from time import monotonic_ns, time_ns
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from lasalle_core.hosting.host import PULSE, Host
 from lasalle_core.hosting.steps import Flush, act
 from lasalle_core.hosting.vigil import Vigil
@@ -14,6 +16,7 @@ from lasalle_core.transport import LINGER, Alarm, Switch
 _BATCH: Final = 1_000  # commands or messages, past which a batch takes no more
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Loop:
     """`routes` gives each peer's routing id. With `manual`, only steps move the clock or tick."""
 
