@@ -18,6 +18,8 @@ COMMANDS: dict[str, str] = {
     "init": "init:init",
     "simulate": "simulate:simulate",
     "play": "play:play",
+    "verify": "verify:verify",
+    "export": "verify:export",
     "bench": "bench:bench",
 }
 

@@ -1,0 +1,57 @@
+"""`lasalle verify` and `lasalle export`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+
+from lasalle_core.status import DEFAULT_DATA
+
+Data = Annotated[Path, typer.Argument(metavar="DIR", help="The market's data folder.")]
+
+
+def verify(
+    data: Data = Path(DEFAULT_DATA),
+    as_json: Annotated[bool, typer.Option("--json", help="Print it for a program.")] = False,
+) -> None:
+    """Replay a data folder's journals and check them. Exits 0 if all is sound, and 1 if not."""
+    from lasalle.history import audit
+
+    verdict = audit.verify(data)
+    if as_json:
+        print(msgspec.json.format(msgspec.json.encode(verdict)).decode())
+    else:
+        for note in verdict.notes:
+            print(f"note: {note}")
+        for problem in verdict.problems:
+            print(f"problem: {problem}")
+        if verdict.sound:
+            counts = ("books", "records", "snapshots", "trades", "reservations")
+            print("sound:", ", ".join(_count(getattr(verdict, what), what) for what in counts))
+        else:
+            more = " or more" * (len(verdict.problems) == audit.MAX_PROBLEMS)
+            print(f"not sound: {_count(len(verdict.problems), 'problems')}{more}")
+    raise typer.Exit(0 if verdict.sound else 1)
+
+
+def export(
+    data: Data = Path(DEFAULT_DATA),
+    to: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where to write orders.csv and trades.csv.")
+    ] = Path(),
+    force: Annotated[bool, typer.Option("--force", help="Replace those files.")] = False,
+) -> None:
+    """Write a market's orders and trades as CSV."""
+    from lasalle.history.export import export
+
+    written, notes = export(data, to, force)
+    for note in notes:
+        print(f"lasalle: {note}", file=sys.stderr)
+    for path, rows in written.items():
+        print(f"{path}: {_count(rows, 'rows')}")
+
+
+def _count(number: int, things: str) -> str:
+    return f"{number:,} {things[:-1] if number == 1 else things}"

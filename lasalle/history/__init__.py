@@ -1,0 +1,1 @@
+"""What a data folder says has happened: replayed, checked and exported."""

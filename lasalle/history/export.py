@@ -1,0 +1,101 @@
+"""Orders and trades as CSV: a row for each order, as it ended, and a row for each print.
+
+Rows wait in a temporary database, since a late fill or a bust changes one that is long past.
+"""
+
+import csv
+import datetime
+import os
+import sqlite3
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from lasalle.cluster import folder
+from lasalle.history.audit import no_market
+from lasalle.history.replay import History
+from lasalle.history.still import settled
+from lasalle.history.tables import ORDERS, TRADES, Tables
+from lasalle_core.errors import UserError
+from lasalle_core.prices import average_price, to_decimal
+from lasalle_core.times import SECOND
+
+_FILES = {"orders": ORDERS, "trades": TRADES}
+_FORMULA = ("=", "+", "-", "@", "'")
+
+
+def export(data: Path, to: Path, force: bool) -> tuple[dict[Path, int], list[str]]:
+    """Returns each file with its number of rows, and notes for the user."""
+    if not folder.holds_market(data):
+        raise UserError(no_market(data))
+    paths = {table: to / f"{table}.csv" for table in _FILES}
+    for path in paths.values():
+        if os.path.exists(path) and not force:
+            raise UserError(f"{path} exists; give another folder with --to, or use --force")
+    try:
+        to.mkdir(parents=True, exist_ok=True)
+        return settled(lambda: _export(data, paths))
+    except FileExistsError:
+        raise UserError(f"cannot write in {to}: it is a file, and --to takes a folder") from None
+    except OSError as error:
+        raise UserError(f"cannot write in {to}: {error.strerror}") from None
+    except sqlite3.OperationalError as error:
+        raise UserError(f"cannot keep rows in the temporary folder: {error}") from None
+
+
+def _export(data: Path, paths: dict[str, Path]) -> tuple[dict[Path, int], list[str]]:
+    history = History(data)
+    with closing(Tables()) as tables:
+        history.replay(tables)
+        if not history.complete:
+            raise UserError(f"nothing was exported: {history.damage[0]}")
+        written = {
+            path: _write(path, _FILES[table], tables.rows(table)) for table, path in paths.items()
+        }
+    return written, [*history.damage, *history.notes]
+
+
+def _write(path: Path, columns: Sequence[str], rows: Iterable[dict[str, Any]]) -> int:
+    """The file appears whole or not at all."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    count = 0
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file).writerow(columns)
+            # All text is quoted, for spreadsheets that also split at a semicolon or a tab.
+            writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+            for row in rows:
+                writer.writerow([_cell(column, row) for column in columns])
+                count += 1
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    return count
+
+
+def _cell(column: str, row: dict[str, Any]) -> str | int | Decimal:
+    if column == "average":
+        return average_price(row["amount"], row["filled"]) if row["filled"] else ""
+    value: str | int | None = row[column]
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return as_text(value)
+    if column in ("price", "stop"):
+        return to_decimal(value)
+    return _moment(value) if column in ("time", "updated") else value
+
+
+def as_text(text: str) -> str:
+    """An apostrophe keeps a spreadsheet from taking text for a formula. Text that starts with one
+    gets another, so that a program can always undo this by removing the first."""
+    hidden = text[:1].isspace() or not text[:1].isprintable()
+    return f"'{text}" if hidden or text.startswith(_FORMULA) else text
+
+
+def _moment(time: int) -> str:
+    seconds, nanoseconds = divmod(time, SECOND)
+    moment = datetime.datetime.fromtimestamp(seconds, datetime.UTC)
+    return f"{moment:%Y-%m-%dT%H:%M:%S}.{nanoseconds:09d}Z"

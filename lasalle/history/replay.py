@@ -1,0 +1,253 @@
+"""Replays all of a data folder's journals together, in the order of their times.
+
+It changes nothing in the folder, so the market may be stopped, crashed or running.
+"""
+
+import heapq
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+import msgspec
+
+from lasalle.cluster import folder
+from lasalle.cluster.machines import make_machine
+from lasalle.cluster.placement import Placement
+from lasalle.history.still import Still
+from lasalle_core.errors import UserError
+from lasalle_core.journal.framing import HEADER_SIZE, block
+from lasalle_core.journal.interface import Contents, Damage
+from lasalle_core.journal.reading import SEGMENT, SNAPSHOT, Reader, file_name
+from lasalle_core.journal.replay import Books
+from lasalle_core.listing import Listing
+from lasalle_core.machine import Machine
+from lasalle_core.messages.inputs import Input
+from lasalle_core.messages.internal import CBSX
+from lasalle_core.messages.link import LinkMessage
+from lasalle_core.messages.queries import AskAccount
+from lasalle_core.messages.tape import TapeEntry
+from lasalle_core.sequencer import Result, Sequencer
+from lasalle_core.status import is_running
+from lasalle_core.symbols import class_of
+
+_FRAMING = len(block(b"", 0))
+
+
+class Place(NamedTuple):
+    path: str
+    byte: int
+    record: int
+
+    def __str__(self) -> str:
+        return f"{self.path}, byte {self.byte} (record {self.record})"
+
+
+class Step(NamedTuple):
+    """One input, and all that came of it."""
+
+    place: Place
+    time: int
+    entry: Input
+    tape: list[TapeEntry]
+    link: list[LinkMessage]
+
+
+class Observer(Protocol):
+    def resume(self, book: str, sequencer: Sequencer, where: str) -> None:
+        """The book's earlier history is not kept: it goes on from this snapshot."""
+
+    def see(self, step: Step, sequencer: Sequencer) -> None:
+        """The sequencer has applied the whole of the step's record."""
+
+
+class _Stamp(msgspec.Struct, array_like=True):
+    rules: int
+    time: int
+
+
+_decode_stamp = msgspec.msgpack.Decoder(_Stamp).decode
+
+
+class History:
+    def __init__(self, data: Path) -> None:
+        self.data = data
+        self.manifest = folder.read_manifest(data)
+        self.running = is_running(data)
+        self.books: dict[str, Sequencer] = {}  # as far as they have been replayed
+        self.homes: dict[str, str] = {}  # the journal that each was last in
+        self.damage: list[str] = []
+        self.notes: list[str] = []
+        self.records = 0
+        self.snapshots = 0
+        self._broken: set[str] = set()  # journals that could not be read to their end
+        self._layouts: dict[str, list[Reader]] = {}
+        # CBSX is read last, so that it has every hold that a class has acted on.
+        cbsx, *shards = folder.journal_folders(data)
+        for path in shards:
+            reader = Reader(Still(path, self.running))
+            self._layouts.setdefault(path.name.partition("-")[0], []).append(reader)
+        self._cbsx = Reader(Still(cbsx, self.running))
+
+    @property
+    def complete(self) -> bool:
+        """Whether every book was replayed to its end."""
+        return not self._broken
+
+    def replay(self, observer: Observer) -> None:
+        """Whatever cannot be trusted is added to `damage`."""
+        layouts = (
+            heapq.merge(*(self._follow(reader, observer) for reader in readers))
+            for readers in self._layouts.values()
+        )
+        for _ in heapq.merge(self._follow(self._cbsx, observer), chain.from_iterable(layouts)):
+            pass
+        self._check_manifest()
+
+    def _follow(self, reader: Reader, observer: Observer) -> Iterator[int]:
+        """Gives each record's time, and applies that record when asked for the next."""
+        where = reader.disk.path("")
+        try:
+            yield from self._records(reader, observer)
+        except UserError as error:
+            self.damage.append(str(error))
+            self._broken.add(where)
+            return
+        if reader.torn and not self.running:
+            self.notes.append(
+                f"{where} ends in {reader.torn} bytes of an unfinished record, after record "
+                f"{reader.count}; a restart cuts them"
+            )
+
+    def _records(self, reader: Reader, observer: Observer) -> Iterator[int]:
+        contents = reader.earliest()
+        where, number = contents.where, contents.first
+        books = _restore(reader, number)
+        self._start(reader, number, books, observer)
+        segments, snapshots = set(reader.segments), set(reader.snapshots)
+        steps: list[tuple[Step, Sequencer]] = []
+        place = Place(where, 0, 0)
+
+        def witness(time: int, entry: Input, sequencer: Sequencer, result: Result) -> None:
+            tape = sequencer.machine.take_tape()
+            steps.append((Step(place, time, entry, tape, result.link), sequencer))
+
+        path, byte = "", 0
+        for data in contents.records:
+            if number in segments:
+                path, byte = reader.disk.path(file_name(number, SEGMENT)), HEADER_SIZE
+            place = Place(path, byte, number + 1)
+            yield _time_of(data, place)
+            held = len(books.sequencers)
+            books.replay(Contents(f"{path}, byte {byte}", number, iter(()), iter([data])), witness)
+            if len(books.sequencers) != held:
+                self._adopt(books, where)
+            for step, sequencer in steps:
+                observer.see(step, sequencer)
+            steps.clear()
+            number, byte = number + 1, byte + _FRAMING + len(data)
+            self.records += 1
+            if number in snapshots:
+                self._check_snapshot(reader, number, books)
+        if reader.snapshots and reader.snapshots[-1] not in segments:
+            missing = file_name(reader.snapshots[-1], SEGMENT)
+            raise Damage(f"{where} is damaged after record {number}: {missing} is missing")
+
+    def _start(self, reader: Reader, first: int, books: Books, observer: Observer) -> None:
+        """After a change in the number of shards, a journal starts where earlier ones ended."""
+        path = reader.disk.path(file_name(first, SNAPSHOT))
+        resumed = []
+        for book, sequencer in books.sequencers.items():
+            if first or book not in self.books or self.homes[book] in self._broken:
+                resumed.append(book)
+                observer.resume(book, sequencer, path)
+            else:
+                self._compare(path, book, sequencer, self.books[book])
+        if resumed and not self._broken:
+            self.notes.append(f"what {', '.join(resumed)} did before {path} is no longer kept")
+        self.snapshots += first in reader.snapshots
+        self._adopt(books, reader.disk.path(""))
+
+    def _adopt(self, books: Books, where: str) -> None:
+        self.books.update(books.sequencers)
+        self.homes.update(dict.fromkeys(books.sequencers, where))
+
+    def _check_snapshot(self, reader: Reader, first: int, replayed: Books) -> None:
+        path = reader.disk.path(file_name(first, SNAPSHOT))
+        self.snapshots += 1
+        try:
+            stored = _restore(Reader(reader.disk), first).sequencers
+        except UserError as error:
+            self.damage.append(str(error))
+            return
+        for book, sequencer in replayed.sequencers.items():
+            if book in stored:
+                self._compare(path, book, stored[book], sequencer)
+            else:
+                self.damage.append(f"{path} is damaged: it lacks the book {book}")
+
+    def _compare(self, path: str, book: str, stored: Sequencer, replayed: Sequencer) -> None:
+        ours, theirs = _standing(stored), _standing(replayed)
+        differing = [part for part in ours | theirs if ours.get(part) != theirs.get(part)]
+        if differing:
+            self.damage.append(
+                f"{path} is not what the records before it lead to: in {book}, it differs in "
+                f"{', '.join(differing[:3])}"
+            )
+
+    def _check_manifest(self) -> None:
+        manifest = self.manifest
+        for host, listings in Placement(manifest.listings, manifest.shards).books.items():
+            where = str(folder.journal_folder(self.data, manifest.layout, host))
+            for book, listing in listings.items() if where not in self._broken else ():
+                if self.homes.get(book) == where:
+                    if not _same(listing, self.books[book].machine.listing):
+                        path = self.data / folder.MANIFEST
+                        self.damage.append(f"{path} and {where} list {book} differently")
+                elif class_of(book) in manifest.opened or (host != CBSX and book in self.books):
+                    self.damage.append(f"{where} should hold the book {book}, and does not")
+                    self._broken.add(where)
+
+
+def _taping(book: str, listing: Listing, now: int) -> Machine:
+    machine = make_machine(book, listing, now)
+    machine.keep_tape()
+    return machine
+
+
+def _restore(reader: Reader, first: int) -> Books:
+    books = Books(_taping)
+    try:
+        books.load(reader.start_at(first).snapshot)
+    except (ValueError, TypeError, LookupError, AssertionError) as error:
+        if isinstance(error, UserError):
+            raise
+        path = reader.disk.path(file_name(first, SNAPSHOT))
+        raise Damage(f"{path} cannot be loaded: {error!r}") from None
+    return books
+
+
+def _time_of(record: bytes, place: Place) -> int:
+    try:
+        return _decode_stamp(record).time
+    except msgspec.DecodeError as error:
+        raise Damage(f"{place} cannot be read: {error}") from None
+
+
+def _same(one: Listing, other: Listing) -> bool:
+    return bool(msgspec.to_builtins(one) == msgspec.to_builtins(other))
+
+
+def _standing(sequencer: Sequencer) -> dict[str, object]:
+    """What a restart must bring back, in terms that do not depend on a snapshot's layout."""
+    machine = sequencer.machine
+    standing: dict[str, object] = {
+        "its digest": (sequencer.digest, sequencer.next_market, sequencer.next_auctions),
+        "its sessions": {name: (s.received, s.done) for name, s in sequencer.sessions.items()},
+        "its next deadline": sequencer.deadline(),
+        "its reservations": (machine.repeat(), machine.oldest_hold()),
+    }
+    for firm in machine.members:
+        account = sequencer.answer(firm, AskAccount())
+        standing[f"the account of {firm}"] = msgspec.msgpack.encode(account)
+    return standing

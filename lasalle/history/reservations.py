@@ -1,0 +1,163 @@
+"""No stock leg without its option leg, or the reverse (Rule 6.53C.06(a)).
+
+For each reservation, the shares that the class reported must be those that CBSX printed.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+from lasalle.history.positions import legs, signed
+from lasalle.history.replay import Place, Step
+from lasalle_cbsx.machine import StockMachine
+from lasalle_core.machine import Machine
+from lasalle_core.messages.feed import Broken, Print
+from lasalle_core.messages.inputs import Link
+from lasalle_core.messages.link import Commit
+from lasalle_core.messages.reports import Busted, Fill
+from lasalle_core.messages.tape import Trade
+from lasalle_core.prices import format_price
+from lasalle_shards.machine import ClassMachine
+
+_OTHER_SIDE = {"buy": "sell", "sell": "buy"}
+
+
+class Half(NamedTuple):
+    """What one side did under a reservation: shares, by what was done with them and the price."""
+
+    place: Place
+    shares: Counter[tuple[str, int]]
+
+
+class Reservations:
+    """A class and its stock. A half is kept only until the other turns up."""
+
+    def __init__(self, name: str, complain: Callable[[str], None]) -> None:
+        self.whole = 0
+        self.underway = 0  # committed by the class, and still held
+        self._name = name
+        self._complain = complain
+        self._reported: dict[int, Half] = {}
+        self._printed: dict[int, Half] = {}
+        # Where history is not kept, each side may have dealt with reservations up to these.
+        self._decided_before = 0
+        self._seen_before = 0
+        self._held_before: set[int] = set()
+
+    def resume(self, machine: Machine) -> None:
+        if isinstance(machine, ClassMachine):
+            self._decided_before = _decided(machine)
+        elif isinstance(machine, StockMachine):
+            self._seen_before, self._held_before = machine.highest, set(machine.holds)
+
+    def see_class(self, step: Step) -> set[int]:
+        """Returns the numbers of the trades that were made or busted under a reservation."""
+        commit = next((each for each in step.link if isinstance(each, Commit)), None)
+        if commit is None:
+            return set()
+        shares: Counter[tuple[str, int]] = Counter()
+        trades, crosses, busts = set(), set(), set()
+        for firm, entry in step.tape:
+            if isinstance(entry, Trade) and entry.symbol == self._name:
+                crosses.add(entry.trade)
+                shares["crossed", entry.price] += entry.qty
+            elif isinstance(entry, Fill) and entry.trade not in crosses:
+                for symbol, side, qty, price in legs(entry):
+                    if symbol == self._name:
+                        trades.add(entry.trade)
+                        shares[_taken(firm, entry.id, side), price] += qty
+            elif isinstance(entry, Busted):
+                for symbol, side, qty, price in legs(entry.fill):
+                    if symbol == self._name:
+                        busts.add(entry.fill.trade)
+                        shares["busted", price] += signed(side, qty)
+        shares["busts", 0] = len(busts)
+        self._add(commit.id, Half(step.place, shares), self._reported)
+        return trades | busts
+
+    def see_stock(self, step: Step) -> set[int]:
+        if not isinstance(step.entry, Link) or not isinstance(step.entry.message, Commit):
+            return set()
+        id = step.entry.message.id
+        shares: Counter[tuple[str, int]] = Counter()
+        trades: dict[int, Trade] = {}
+        busts = set()
+        for _, entry in step.tape:
+            if isinstance(entry, Print) and entry.via == "leg":
+                shares["crossed", entry.price] += entry.qty
+            elif isinstance(entry, Trade) and entry.reservation == id:
+                trades[entry.trade] = entry
+            elif isinstance(entry, Fill) and (trade := trades.get(entry.trade)):
+                side = _OTHER_SIDE[entry.side]  # the fill is the resting order's
+                if side == "buy":
+                    shares[_taken(trade.buyer, trade.buy_id, side), entry.price] += entry.qty
+                else:
+                    shares[_taken(trade.seller, trade.sell_id, side), entry.price] += entry.qty
+            elif isinstance(entry, Broken):
+                busts.add(entry.trade)
+                shares["busts", 0] += 1
+            elif isinstance(entry, Busted):
+                shares["busted", entry.fill.price] -= signed(entry.fill.side, entry.fill.qty)
+        if shares:
+            self._add(id, Half(step.place, shares), self._printed)
+        return trades.keys() | busts
+
+    def finish(self, option: ClassMachine, stock: StockMachine, where: str, running: bool) -> None:
+        """A running market's CBSX was read after its class, and so may be ahead of it."""
+        name, link = self._name, option.link
+        for id, half in self._reported.items():
+            if id in stock.holds and link.unconfirmed.get(id):
+                self.underway += 1
+            elif id > self._seen_before or id in self._held_before:
+                self._complain(
+                    f"{half.place}: {name} committed reservation {id} ({_describe(half)}), "
+                    "but CBSX has neither printed nor held that stock"
+                )
+        for id, half in self._printed.items():
+            if id > self._decided_before and not (running and id > _decided(option)):
+                self._complain(
+                    f"{half.place}: CBSX printed the stock of reservation {id} "
+                    f"({_describe(half)}), but {name} never traded its option legs"
+                )
+        for id in stock.holds:
+            if id <= _decided(option) and id not in link.unconfirmed:
+                self._complain(
+                    f"{where}: CBSX holds shares for reservation {id}, which {name} will never "
+                    "commit or release"
+                )
+        if stock.highest > link.id and not running:
+            self._complain(
+                f"{where}: CBSX has seen reservation {stock.highest}, but the journal of {name} "
+                f"ends at reservation {link.id}"
+            )
+
+    def _add(self, id: int, half: Half, halves: dict[int, Half]) -> None:
+        if id in halves:
+            self._complain(f"{half.place}: reservation {id} of {self._name} is traded twice")
+        halves[id] = half
+        if id in self._reported and id in self._printed:
+            reported, printed = self._reported.pop(id), self._printed.pop(id)
+            if reported.shares == printed.shares:
+                self.whole += 1
+            else:
+                self._complain(
+                    f"{reported.place}: {self._name} committed reservation {id} "
+                    f"({_describe(reported)}), but CBSX printed other stock "
+                    f"({_describe(printed)}) at {printed.place}"
+                )
+
+
+def _decided(option: ClassMachine) -> int:
+    return option.link.id - option.waiting
+
+
+def _taken(firm: str, id: str, side: str) -> str:
+    return f"{'bought' if side == 'buy' else 'sold'} by {firm}" + (f" for {id!r}" if id else "")
+
+
+def _describe(half: Half) -> str:
+    return ", ".join(
+        "a bust" if what == "busts" else f"{abs(qty)} shares {what} at {format_price(price)}"
+        for (what, price), qty in half.shares.items()
+        if qty
+    )

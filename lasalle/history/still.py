@@ -1,0 +1,67 @@
+"""A journal's folder as it was at one moment, though its process may go on writing."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+from lasalle_core.errors import UserError
+from lasalle_core.journal.disk import Folder
+from lasalle_core.journal.reading import SEGMENT, SNAPSHOT, Reader, file_name
+
+T = TypeVar("T")
+
+_ATTEMPTS = 5
+
+
+class Pruned(Exception):
+    """A running market has removed a file that was still to be read."""
+
+
+class Still(Folder):
+    """The files that a running market may change or remove next are read at once."""
+
+    def __init__(self, folder: Path, running: bool) -> None:
+        super().__init__(folder)
+        self._running = running
+        self._names = super().names()
+        self._copies: dict[str, bytes] = {}
+        if running:
+            reader = Reader(self)
+            soon = [file_name(first, SNAPSHOT) for first in reader.snapshots[-2:]]
+            for name in soon:
+                with suppress(FileNotFoundError):
+                    self._copies[name] = super().read(name)
+            if reader.segments:
+                self._copy_tail(file_name(reader.segments[-1], SEGMENT))
+
+    def names(self) -> list[str]:
+        return self._names
+
+    def read(self, name: str) -> bytes:
+        if name in self._copies:
+            return self._copies[name]
+        try:
+            return super().read(name)
+        except OSError as error:
+            if self._running and isinstance(error, FileNotFoundError):
+                raise Pruned from None
+            raise UserError(f"cannot read {self.path(name)}: {error.strerror}") from None
+
+    def _copy_tail(self, name: str) -> None:
+        """A read that overtakes the writer may miss one record and catch the next. So the first
+        read only says how far to go: all that lies before its last byte is written by then."""
+        first = self.read(name)
+        length = len(first.rstrip(b"\0"))
+        self._copies[name] = self.read(name)[:length].ljust(len(first), b"\0")
+
+
+def settled(read: Callable[[], T]) -> T:
+    """Read a folder, from the start again if its market removes a file meanwhile."""
+    for _ in range(_ATTEMPTS):
+        with suppress(Pruned):
+            return read()
+    raise UserError(
+        "the market removes old files faster than they can be read; "
+        "stop it first, or raise keep-segments"
+    )

@@ -1,0 +1,1 @@
+"""The fault simulator, and the trials of real processes."""

@@ -1,0 +1,51 @@
+"""Order flow for the simulator: the usual random traffic, with far more that needs CBSX."""
+
+from msgspec.structs import replace
+
+from lasalle_core.messages import commands, tape
+from lasalle_core.symbols import OPERATOR, stock_book
+from tests.traffic import Send, Traffic
+
+
+class Flow(Traffic):
+    def __init__(self, seed, name):
+        super().__init__(seed, name, protections=seed % 3 == 0)
+        listing = self.listing
+        members = [replace(m, cancel_on_disconnect=self._chance(0.2)) for m in listing.members]
+        if self._chance(0.7):
+            listing = replace(listing, settings=replace(listing.settings, opening="none"))
+        self.listing = replace(listing, members=tuple(members))
+        self.shut = listing.settings.opening != "none"
+        self.strategies[1:] = self.strategies[2:] * 3
+        self.trades = []  # each a book and a number
+        self.moves |= {
+            self._complex: 40,
+            self._order: 14,
+            self._stock_quote: 8,
+            self._bust: 3,
+            self._reset: 0.3,
+            self._wait: 0,
+        }
+
+    def opening_quotes(self):
+        for symbol in self.values:
+            sides = self._sides(symbol, -1, times=10)
+            yield Send("LEAD", self._book(symbol), commands.Quote(symbol, *sides))
+
+    def observe(self, book, entries):
+        super().observe(book, entries)
+        self.trades += [(book, it.trade) for _, it in entries if isinstance(it, tape.Trade)]
+
+    def _stock_quote(self):
+        quote = commands.Quote(self.name, *self._sides(self.name, -1, times=3))
+        return [Send(self.random.choice(("LEAD", "MM1")), stock_book(self.name), quote)]
+
+    def _bust(self):
+        if not self.trades:
+            return None
+        book, number = self.random.choice(self.trades[-5:])
+        return [Send(OPERATOR, book, commands.Bust(number))]
+
+    def _reset(self):
+        books = self.random.sample([self.name, stock_book(self.name)], self.random.choice((1, 2)))
+        return [Send(OPERATOR, book, commands.Reset()) for book in books]

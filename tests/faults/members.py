@@ -1,0 +1,108 @@
+"""A member's program: a real wire session, which remembers all that it sent and saw."""
+
+from collections import defaultdict
+
+from lasalle_core.client.follower import Follower, Watcher
+from lasalle_core.client.session import Listener, WireSession
+from lasalle_core.messages.commands import Order, Respond
+from lasalle_core.messages.feed import Print
+from lasalle_core.messages.reports import Accepted, Rejected
+from lasalle_core.times import NEVER
+
+
+class Member(Listener, Watcher):
+    """Its owner gives it a `session`, on simulated sockets or real ones."""
+
+    def __init__(self, name, complain):
+        self.name = name
+        self.firm = name.partition("/")[0]
+        self.sent = defaultdict(list)  # all of these go by book
+        self.done = defaultdict(int)
+        self.reports = defaultdict(list)
+        self.prints = defaultdict(list)
+        self.session = None
+        self._answered = set()  # ids of orders and responses
+        self._complain = complain
+
+    def join(self, book, now):
+        """As after a crash: from what was stored, and sending again all that may not be done."""
+        if book not in self.session.lines:
+            done = self.done[book]
+            self.session.join(book, now, sent=done, wanted=len(self.reports[book]) + 1)
+            if self.sent[book][done:]:
+                self.session.submit(book, self.sent[book][done:], now)
+
+    def submit(self, book, commands, now):
+        self.join(book, now)
+        self.sent[book] += commands
+        self.session.submit(book, commands, now)
+
+    def on_reports(self, book, first, time, reports):
+        if first != len(self.reports[book]) + 1:
+            self._complain(f"{self.name} got report {first} of {book} out of turn")
+        self.reports[book] += reports
+        for report in reports:
+            if isinstance(report, Accepted):
+                self._answered.add((book, report.order.id))
+            elif isinstance(report, Rejected) and report.command in ("order", "respond"):
+                self._answered.add((book, report.id))
+
+    def on_done(self, book, number):
+        for command in self.sent[book][self.done[book] : number]:
+            if isinstance(command, Order | Respond) and (book, command.id) not in self._answered:
+                self._complain(f"{self.name} was told that {command.id} is done before its answer")
+        self.done[book] = number
+
+    def on_account(self, book, account, missed):
+        self._complain(f"{self.name} has missed reports of {book} for good")
+
+    def on_refused(self, book, first, commands, why):
+        self._complain(f"{self.name} was refused by {book}: {why.reason}")
+
+    def on_events(self, book, time, events):
+        self.prints[book] += [event for event in events if isinstance(event, Print)]
+
+
+class SimulatedMember(Member):
+    def __init__(self, name, complain, follows=()):
+        super().__init__(name, complain)
+        self.follower = None
+        self._follows = follows
+        self._cluster = None
+        self._wake = NEVER
+
+    def connect(self, cluster):
+        """A new process under the old name. Frames that are on their way reach it."""
+        self._cluster, self._wake = cluster, NEVER
+        port = cluster.connect(self.name, self._receive, self._receive_feed)
+        books = list(self.session.lines) if self.session else []
+        self.session = WireSession(self.name, port.send, self)
+        self.follower = Follower(self.session, port.subscribe, self)
+        self.session.start(cluster.now)
+        for book in books:
+            self.join(book, cluster.now)
+        for book in self._follows:
+            self.follower.follow(book, auctions=True)
+        self.arm()
+
+    def arm(self):
+        """Call this after any use of the session."""
+        if self.session.deadline < self._wake:
+            self._wake = self.session.deadline
+            self._cluster.call_at(self._wake, self._tick)
+
+    def _tick(self):
+        now = self._cluster.now
+        if now >= self._wake:
+            self._wake = NEVER
+            if now >= self.session.deadline:
+                self.session.tick(now)
+            self.arm()
+
+    def _receive(self, frame):
+        self.session.receive(frame, self._cluster.now)
+        self.arm()
+
+    def _receive_feed(self, frame):
+        self.follower.receive(frame, self._cluster.now)
+        self.arm()

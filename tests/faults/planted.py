@@ -1,0 +1,93 @@
+"""Exchanges with a known bug, put in through interfaces so that compiled code runs unchanged."""
+
+import msgspec
+
+from lasalle_core.journal.files import FileJournal
+from lasalle_core.journal.records import Record
+from lasalle_core.messages.inputs import Link
+from lasalle_core.messages.internal import CBSX, Links
+from lasalle_core.messages.link import Hold, Release
+from lasalle_core.symbols import partner
+from lasalle_core.times import MILLISECOND, SECOND
+from tests.faults.simulator import World
+
+
+class Proxy:
+    def __init__(self, real):
+        self.real = real
+
+    def __getattr__(self, name):
+        return getattr(self.real, name)
+
+
+class HastyFile(Proxy):
+    """Leaves a record that takes a hold to be synced with the next one."""
+
+    hasty = False
+
+    def write(self, offset, data):
+        if any(data[:12]):  # else it is the zeros that are written ahead
+            self.hasty = _takes_a_hold(data[12:])
+        self.real.write(offset, data)
+
+    def sync(self):
+        if not self.hasty:
+            self.real.sync()
+
+    def truncate(self, size):
+        self.hasty = False
+        self.real.truncate(size)
+
+
+class HastyDisk(Proxy):
+    def open(self, name):
+        return HastyFile(self.real.open(name))
+
+
+def _takes_a_hold(payload):
+    try:
+        entries = msgspec.msgpack.decode(payload, type=Record).entries
+    except msgspec.DecodeError:
+        return False
+    return any(isinstance(entry, Link) and isinstance(entry.message, Hold) for entry in entries)
+
+
+class EarlyCommit(World):
+    """A class sends its commit before the record of that decision is synced."""
+
+    def journal(self, name):
+        return FileJournal(HastyDisk(self.trouble.disks[name]))
+
+
+class ExpiringHold(World):
+    """CBSX releases a hold by itself once it is a second old."""
+
+    def lay_out(self):
+        super().lay_out()
+        self._expire()
+
+    def _expire(self):
+        cluster = self.cluster
+        cluster.call_at(cluster.now + 50 * MILLISECOND, self._expire)
+        host = cluster.hosts.get(CBSX)
+        for book, seat in host.seats.items() if host else ():
+            for held in list(seat.sequencer.machine.holds.values()):
+                if cluster.now - held.since > SECOND:
+                    release = msgspec.msgpack.encode(Links([Link(book, Release(held.id))]))
+                    host.receive(cluster.placement.host_of[partner(book)], release)
+
+
+class NoSync(World):
+    """Orders are acknowledged before they are on disk."""
+
+    def journal(self, name):
+        return FileJournal(self.trouble.disks[name], sync=False)
+
+
+class NoRestart(World):
+    """CBSX never comes back."""
+
+    def journal(self, name):
+        if name == CBSX and self.trouble.cluster is not None:
+            self.trouble.disks[name].fuse = 1
+        return super().journal(name)
