@@ -1,5 +1,6 @@
 """The `>` lines, and how events are judged by them."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -65,29 +66,45 @@ def _plain(key: str, value: Value) -> Plain:
     return Decimal(value) if key in _NUMBERS else str(value)
 
 
+class _Index:
+    """Events by name and by each value, so that a long run is judged without a search."""
+
+    def __init__(self, played: Sequence[Played]) -> None:
+        self.named: defaultdict[str, list[Played]] = defaultdict(list)
+        self._valued: defaultdict[tuple[str, str, Plain], list[Played]] = defaultdict(list)
+        for one in played:
+            self.named[one.event.name].append(one)
+            for key, value in one.event.values.items():
+                self._valued[one.event.name, key, _plain(key, value)].append(one)
+
+    def candidates(self, wanted: Event) -> list[Played]:
+        """The fewest events that hold any match: those with the rarest of the wanted values."""
+        each = (self._valued[wanted.name, k, _plain(k, v)] for k, v in wanted.values.items())
+        return min(filter(None, each), key=len, default=self.named[wanted.name])
+
+
 def judge(run: Sequence[Expectation], played: Sequence[Played]) -> list[Difference]:
     """How the events since the last run differ from this one."""
+    index = _Index(played)
     trades = [one for one in run if one.wanted.name == "trade" and not one.absent]
-    found = list(_judge_trades(trades, [one for one in played if one.event.name == "trade"]))
+    found = list(_judge_trades(trades, index.named["trade"]))
     for expected in run:
-        met = [one for one in played if expected.matches(one.event)]
-        if expected.absent and met:
-            text = f"expected no {expected.wanted}{_listing('but', met)}"
+        near = index.candidates(expected.wanted)
+        met = (one for one in near if expected.matches(one.event))
+        if expected.absent and (unwanted := list(met)):
+            text = f"expected no {expected.wanted}{_listing('but', unwanted)}"
             found.append(Difference(expected.line, text))
-        elif not expected.absent and not met and expected.wanted.name != "trade":
-            found.append(_unmet(expected, played))
+        elif not expected.absent and expected.wanted.name != "trade" and not any(met):
+            found.append(_unmet(expected, near, index.named["rejected"]))
     return sorted(found)
 
 
-def _unmet(expected: Expectation, played: Sequence[Played]) -> Difference:
-    """Lists the nearest events: those of that name, or else what was rejected."""
+def _unmet(expected: Expectation, near: list[Played], rejections: list[Played]) -> Difference:
+    """Lists the nearest events of that name, or else what was rejected."""
     wanted = expected.wanted
-    near = [one for one in played if one.event.name == wanted.name]
-    near.sort(key=lambda one: _distance(wanted, one.event))
-    rejections = [one for one in played if one.event.name == "rejected"]
-    seen = _listing("but", near) or f"\n  but there was no {wanted.name} event"
-    aside = "" if near else _listing("and", rejections)
-    return Difference(expected.line, f"expected {wanted}{seen}{aside}")
+    nearest = sorted(near, key=lambda one: _distance(wanted, one.event))
+    none = f"\n  but there was no {wanted.name} event{_listing('and', rejections)}"
+    return Difference(expected.line, f"expected {wanted}{_listing('but', nearest) or none}")
 
 
 def _distance(wanted: Event, event: Event) -> int:
