@@ -4,7 +4,7 @@ A command is stored with its number before it leaves, and until its book has ans
 crash it is sent again under the same number, which a book never applies twice.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Final
 
 import msgspec
@@ -19,6 +19,13 @@ from lasalle_router.fix.store import Shelf, Store
 MAX_UNANSWERED: Final = 10_000  # commands; past this, the client's messages wait
 
 _FRAME: Final = 256  # commands
+
+
+class Waiting(Later):
+    """It says cheaply when the wait is over, since a long message is dear to judge again."""
+
+    def __init__(self, over: Callable[[], bool]) -> None:
+        self.over = over
 
 
 class Place(msgspec.Struct, array_like=True):
@@ -59,17 +66,19 @@ class Courier:
         return list(self._places)
 
     def open(self, books: Iterable[str]) -> None:
-        """Raise Later unless commands for these books can be numbered now."""
-        closed = self.unanswered >= MAX_UNANSWERED
+        """Raise Waiting unless commands for these books can be numbered now."""
+        if self.unanswered >= MAX_UNANSWERED:
+            raise Waiting(lambda: self.unanswered < MAX_UNANSWERED)
+        silent = []
         for book in books:
             if book not in self._places:
                 line = self.wire.join(book, self._clock.steady)
                 if self.wire.ready(book):
                     self._settle(book, Place(line.sent, line.wanted))
                 else:
-                    closed = True
-        if closed:
-            raise Later
+                    silent.append(book)
+        if silent:
+            raise Waiting(lambda: all(map(self.wire.ready, silent)))
 
     def listen(self, book: str) -> None:
         """Get all the reports that a book still has, and never send to it."""
@@ -123,10 +132,10 @@ class Courier:
         self._unsent.pop(book, None)
 
     def ask(self, questions: Iterable[tuple[str, Question]]) -> list[Reply]:
-        """The books' replies, for the FIX message in hand. Raises Later until all have come."""
+        """The books' replies, for the FIX message in hand. Raises Waiting until all have come."""
         replies = [self._reply(book, question) for book, question in questions]
         if None in replies:
-            raise Later
+            raise Waiting(lambda: all(reply is not None for reply in self._replies.values()))
         return [reply for reply in replies if reply is not None]
 
     def drop_questions(self) -> None:

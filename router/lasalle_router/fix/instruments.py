@@ -17,10 +17,9 @@ from lasalle_core.symbols import (
     parse_occ,
     parse_strategy,
 )
-from lasalle_router.fix.courier import Courier
+from lasalle_router.fix.courier import Courier, Waiting
 from lasalle_router.fix.dictionary import describe
 from lasalle_router.fix.reading import Block, missing
-from lasalle_router.fix.session import Later
 from lasalle_router.fix.values import SIDES, Incomplete, dollars, need, price_of, quantity_of
 from lasalle_router.fix.writing import Fields
 
@@ -66,7 +65,7 @@ class Terms(NamedTuple):
 
 
 class Catalog:
-    """Whether a series is listed is for its book to say. Any method may raise Later."""
+    """Whether a series is listed is for its book to say. Any method may raise Waiting."""
 
     def __init__(self, courier: Courier) -> None:
         self.known: Books | None = None
@@ -76,7 +75,7 @@ class Catalog:
     @property
     def books(self) -> Books:
         if self.known is None:
-            raise Later
+            raise Waiting(lambda: self.known is not None)
         return self.known
 
     def book(self, symbol: str) -> str:
@@ -241,6 +240,8 @@ def instrument(symbol: str, label: str, old: bool) -> Fields:
     """The fields that name a symbol in FIX 4.2 (`old`) or 4.4. Do not change them."""
     if is_strategy(symbol):
         return {"Symbol": label or symbol, "SecurityType": None if old else "MLEG"}
+    if not symbol:  # a response that its book has not yet matched to an auction
+        return {"Symbol": label or NO_SYMBOL}
     series = _occ(symbol)
     if series is None:
         return {"Symbol": label or symbol, "SecurityType": "CS"}

@@ -11,8 +11,7 @@ from lasalle_router.fix.framing import SOH, Clock
 MAX_LOG: Final = 64 * 1024 * 1024  # bytes; then it becomes NAME.old, and a new one starts
 
 _TYPE: Final = re.compile(r"\x0135=(\w{1,2})\x01")
-# RawData may hold any byte, so all that could be part of it is hidden.
-_SECRET: Final = re.compile(r"\x01(?:(554|925)=[^\x01]*|(96)=.*?(?=\x01\d+=|$))", re.DOTALL)
+_SECRET: Final = re.compile(r"(\x01(?:96|554|925)=)[^\x01]*")
 _UNPRINTABLE: Final = re.compile(r"[^ -~]")
 
 
@@ -54,7 +53,7 @@ class MessageLog:
 def _line(stamp: str, what: str, text: str) -> str:
     name = ""
     if what != "out":
-        text = _SECRET.sub(lambda found: f"{SOH}{found[1] or found[2]}=***", text)
+        text = _SECRET.sub(r"\1***", text)
     if what in ("in", "out"):
         found = _TYPE.search(text)
         name = f"{BY_TYPE[found[1]].name} " if found and found[1] in BY_TYPE else "? "

@@ -9,10 +9,10 @@ from lasalle_core.errors import Breach
 from lasalle_core.messages import feed
 from lasalle_core.messages.queries import AskSnapshot, Declined, Snapshot
 from lasalle_core.symbols import canonical, format_strategy, is_strategy, parse_strategy
+from lasalle_router.fix.courier import Waiting
 from lasalle_router.fix.desk import Desk
 from lasalle_router.fix.instruments import instrument, label_of, names_a_class, with_legs
 from lasalle_router.fix.reading import Message, missing
-from lasalle_router.fix.session import Later
 from lasalle_router.fix.values import dollars
 from lasalle_router.fix.writing import Fields
 
@@ -192,13 +192,13 @@ class MarketData:
 
 
 def follow(follower: Follower, books: Iterable[str]) -> dict[str, Picture]:
-    """The books' pictures, which the feed keeps up from now on. Later until all are drawn."""
+    """The books' pictures, which the feed keeps up from now on; Waiting until all are drawn."""
     pictures = {}
     for book in books:
         follower.follow(book)
         pictures[book] = follower.picture(book) if follower.live(book) else None
     if None in pictures.values():
-        raise Later
+        raise Waiting(lambda: all(map(follower.live, pictures)))
     return {book: picture for book, picture in pictures.items() if picture is not None}
 
 

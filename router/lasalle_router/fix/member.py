@@ -4,6 +4,7 @@ It goes on while the client is away, so that fills are numbered and kept for its
 """
 
 import sqlite3
+import sys
 import traceback
 from collections.abc import Callable
 from typing import Final, Protocol
@@ -16,9 +17,9 @@ from lasalle_core.errors import Breach
 from lasalle_core.messages import feed, reports, wire
 from lasalle_core.messages.commands import Command
 from lasalle_core.messages.queries import Account
-from lasalle_core.times import SECOND
+from lasalle_core.times import NEVER, SECOND
 from lasalle_router.fix.auctions import Auctions
-from lasalle_router.fix.courier import Request
+from lasalle_router.fix.courier import Request, Waiting
 from lasalle_router.fix.desk import Desk
 from lasalle_router.fix.executions import Executions, Stamp
 from lasalle_router.fix.framing import Clock
@@ -30,7 +31,7 @@ from lasalle_router.fix.quotes import Quotes
 from lasalle_router.fix.reading import Fault, Message
 from lasalle_router.fix.reports import Reports
 from lasalle_router.fix.securities import Securities
-from lasalle_router.fix.session import Later, Session, State
+from lasalle_router.fix.session import Session, State
 from lasalle_router.fix.store import Store, StoredArchive
 from lasalle_router.fix.values import Incomplete
 
@@ -78,7 +79,8 @@ class Member(Listener, Watcher):
         self._data = MarketData(desk, self.line.follower)
         self._securities = securities = Securities(desk, self.line.follower)
         self._followed: set[str] = set()
-        self._waiting_since: int | None = None
+        self._waiting: Waiting | None = None
+        self._give_up = NEVER
         self._actions: dict[str, Callable[[Message], None]] = {
             **dict.fromkeys(("NewOrderSingle", "NewOrderMultileg"), orders.new),
             "OrderCancelRequest": orders.change,
@@ -130,15 +132,17 @@ class Member(Listener, Watcher):
     def on_message(self, message: Message) -> None:
         action = None if self._copy else self._actions.get(message.name)
         try:
+            if self._waiting is not None and not self._waiting.over():
+                raise Waiting(self._waiting.over)
             if action is not None:
                 action(message)
             elif message.type != "j":  # two sides must not reject each other's rejects for ever
                 whose = "a drop copy" if self._copy else "the exchange"
                 self._refuse(message, _UNSUPPORTED, f"{whose} takes no MsgType {message.type}")
-        except Later:
-            if self._waiting_since is None:
-                self._waiting_since = self._clock.steady
-            if self._clock.steady - self._waiting_since < PATIENCE:
+        except Waiting as waiting:
+            self._waiting = waiting
+            self._give_up = min(self._give_up, self._clock.steady + PATIENCE)
+            if self._clock.steady < self._give_up:
                 raise
             self._refuse(message, _UNAVAILABLE, "the exchange does not answer; nothing was done")
         except Incomplete as incomplete:
@@ -178,15 +182,13 @@ class Member(Listener, Watcher):
         if not self._desk.courier.reached(book, first + len(batch)):
             return
         for number, report in enumerate(batch, first):
-            stamp = Stamp(f"{book}-{number}", time)
-            if isinstance(report, reports.Rejected):
-                request = self._desk.courier.request(book, report.number)
-                if request is not None and report.session == self.name:
-                    self._rejected(request, report.symbol, report.code, report.reason, stamp)
-            elif isinstance(report, reports.Cancelled) and not report.id:
-                self._quotes.withdrawn(report)
-            else:
-                self._reports.take(book, report, stamp)
+            try:
+                self._take(book, report, Stamp(f"{book}-{number}", time))
+            except sqlite3.Error:
+                raise
+            except Exception:  # else it would come again after each restart, and stop every session
+                self.note("fault", f"{report} was not passed on: {traceback.format_exc()}")
+                self.session.logout(f"the gateway failed on report {book}-{number}; see its log")
 
     def on_done(self, book: str, number: int) -> None:
         errands = self._desk.blotter.errands
@@ -207,7 +209,7 @@ class Member(Listener, Watcher):
             if request is not None:
                 self._rejected(request, "", why.code, why.reason, self._executions.now())
         if not commands:
-            self.on_done(book, 1 << 62)
+            self.on_done(book, sys.maxsize)
             self._desk.courier.forget(book)
             self.session.logout(why.reason)
 
@@ -233,6 +235,16 @@ class Member(Listener, Watcher):
         self._securities.update(new)
         self._data.update(new, None)
 
+    def _take(self, book: str, report: reports.Report, stamp: Stamp) -> None:
+        if isinstance(report, reports.Rejected):
+            request = self._desk.courier.request(book, report.number)
+            if request is not None and report.session == self.name:
+                self._rejected(request, report.symbol, report.code, report.reason, stamp)
+        elif isinstance(report, reports.Cancelled) and not report.id:
+            self._quotes.withdrawn(report)
+        else:
+            self._reports.take(book, report, stamp)
+
     def _rejected(self, request: Request, symbol: str, code: str, why: str, stamp: Stamp) -> None:
         self._reports.rejected(request, code, why, stamp)
         errands = self._desk.blotter.errands
@@ -246,7 +258,7 @@ class Member(Listener, Watcher):
         self.session.business_reject(message, reason, text, id)
 
     def _done_waiting(self) -> None:
-        self._waiting_since = None
+        self._waiting, self._give_up = None, NEVER
         self._desk.courier.drop_questions()
 
     def _watch(self, watching: bool) -> None:

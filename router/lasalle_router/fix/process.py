@@ -139,7 +139,7 @@ class Server:
             data = b""
         if data:
             client.peer.feed(data)
-            if client.peer.waiting and client.peer.session is not None:  # it may have subscribed
+            if client.peer.session is not None:  # it may have subscribed, which is a send too
                 self._stirred.add(self._lines[session_name(client.peer.session.identity)][0])
         else:
             client.lost = True

@@ -34,6 +34,7 @@ _REASONS: Final = {
     "duplicate-id": 6,
     "crossed": 7,
     "price": 8,
+    "tick": 8,
     "response": 8,
 }
 _NOT_AUTHORISED: Final = 9

@@ -298,12 +298,13 @@ class Session:
     def _skip_to(self, number: int, least: int) -> None:
         if number < least:
             raise Fault(Why.WRONG_VALUE, f"NewSeqNo (36) is {number}, and cannot be below {least}")
-        self._numbers.next_in = number
         self._forget_early(number)
+        self._numbers.next_in = number
 
     def _forget_early(self, below: int) -> None:
-        for number in [number for number in self._early if number < below]:
-            message = self._early.pop(number)
+        skipped = range(self._numbers.next_in, below)
+        for number in skipped if len(skipped) < len(self._early) else list(self._early):
+            message = self._early.pop(number, None) if number < below else None
             self._early_size -= 0 if message is None else len(message.text)
 
     def _reset(self) -> list[Sent]:

@@ -45,7 +45,7 @@ class Store:
             self.db.executescript(_SCHEMA)
         except sqlite3.DatabaseError as error:
             raise UserError(
-                f"{path} cannot be opened: {error}. Without it, FIX sessions start again from 1"
+                f"{path} cannot be opened: {error}. Restore it, or remove it to start anew"
             ) from None
 
     def commit(self) -> None:
