@@ -184,10 +184,11 @@ def read_plan(
     config: StrPath | None,
     chains: StrPath | Iterable[StrPath],
     settings: Mapping[str, object] | None,
+    demo: bool = False,
 ) -> Plan:
     files = [chains] if isinstance(chains, str | os.PathLike) else chains
     path = None if config is None else Path(config)
-    return load_plan(path, [Path(file) for file in files], overrides=settings)
+    return load_plan(path, [Path(file) for file in files], demo, settings)
 
 
 def _float(price: int) -> float:

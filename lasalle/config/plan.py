@@ -24,7 +24,7 @@ BUILT_IN = Path(__file__).with_name("built_in.toml")
 STARTER = Path(__file__).with_name("starter.toml")
 TABLES = ("cluster", "fix", "page")
 DEFAULT_DATE = datetime.date(2007, 10, 25)
-_TOP_KEYS = ("date", "time", "seed", "defaults", "class", "member", *TABLES)
+_TOP_KEYS = ("date", "time", "seed", "defaults", "class", "member", "hosts", *TABLES)
 _CLASS_KEYS = (*series.KEYS, "chain", "date", "time", "price", "volatility", "house")
 _AUCTIONS = {"sal": "1s", "hal": "1s", "coa": "1s", "hal-rebate": "0.15"}
 

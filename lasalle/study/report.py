@@ -17,7 +17,7 @@ _COLOURS = ("#2b6cb0", "#dd8a1e", "#2f9e78", "#b5528f", "#6b5fc7", "#c8452f", "#
 
 def as_text(findings: Findings) -> str:
     labels = list(findings.variants)
-    changes = [f"{label} less first" for label in labels[1:]]
+    changes = [f"diff. {label.partition('=')[2]}" for label in labels[1:]]
     rows = [["", *labels, *(["difference"] if len(changes) == 1 else changes)]]
     for topic in findings.topics:
         rows.append([f"{topic.title} ({topic.unit})"])

@@ -1,14 +1,12 @@
 """A `Simulation` with the simulated traders in it."""
 
-import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import msgspec
 
-from lasalle.config import Plan, load_plan
-from lasalle.simulation import Simulation, StrPath
+from lasalle.config import Plan
+from lasalle.simulation import Simulation, StrPath, read_plan
 from lasalle.traders.cast import cast
 from lasalle.traders.scene import Scene
 from lasalle.trading.units import Duration, whole
@@ -32,9 +30,7 @@ def simulated_market(
 
     `rate` is customers' orders a second in each class. The rest is as for `Simulation`.
     """
-    files = [chains] if isinstance(chains, str | os.PathLike) else chains
-    path = None if config is None else Path(config)
-    plan = load_plan(path, [Path(file) for file in files], demo=True, overrides=settings)
+    plan = read_plan(config, chains, settings, demo=True)
     check(plan, rate)
     return populate(plan, whole(seed, "seed"), rate, firm, latency)
 

@@ -15,6 +15,12 @@ _STRIKES = (11, 7, 5)  # how many of each one's strikes are active
 _YEAR = 365 * 86_400
 
 
+def _market(series: Series) -> tuple[float, float]:
+    """Its midpoint, and half its width."""
+    ask = series.ask or series.bid + max(5 * PENNY, series.bid // 20)
+    return (series.bid + ask) / 2, (ask - series.bid) / 2
+
+
 class Option:
     """A series that has a price. Until the underlying moves, it is worth the chain's midpoint."""
 
@@ -22,10 +28,8 @@ class Option:
 
     def __init__(self, series: Series, level: float, years: float) -> None:
         occ = self.occ = series.occ
-        ask = series.ask or series.bid + max(5 * PENNY, series.bid // 20)
-        middle = (series.bid + ask) / 2
+        middle, self.half = _market(series)
         self.symbol = str(occ)
-        self.half = (ask - series.bid) / 2  # of the chain's own market
         self._forward = level
         self._years = years
         self._spread = implied_spread(occ.right, level, occ.strike, middle)
@@ -76,6 +80,11 @@ class Surface:
             first = max(0, min(at - count // 2, len(strikes) - count))
             occs = [Occ(*strip, right, k) for k in strikes[first : first + count] for right in "CP"]
             found.append([option for occ in occs if (option := self.option(str(occ)))])
+            for option in found[-1]:
+                # A market's width goes with its distance from the money, not with its strike.
+                peer = min(strikes, key=lambda strike: abs(strike * move - option.occ.strike))
+                if series := self._series.get(str(option.occ._replace(strike=peer))):
+                    option.half = _market(series)[1]
         return found
 
     def volatility(self) -> float:

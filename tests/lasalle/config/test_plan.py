@@ -95,7 +95,7 @@ def test_the_exchange_takes_every_house_quote_of_the_built_in_market():
 
 
 def test_the_starter_shows_every_setting_at_its_default_and_every_protection(load):
-    text = re.sub(r"(?m)^# (?!chain)([a-z-]+ = )", r"\1", STARTER.read_text())
+    text = re.sub(r"(?m)^# (?!chain)([a-z-]+ = |\[[a-z]+\])", r"\1", STARTER.read_text())
     plan = load(text)
     assert set(plan.source.table("defaults").values) == set(NAMES)
     assert plan.listings[1].settings == Settings(ticks="penny")

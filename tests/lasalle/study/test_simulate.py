@@ -15,16 +15,17 @@ import pytest
 
 from lasalle.study.estimates import difference, estimate, student
 from tests.lasalle.cluster.conftest import lasalle  # noqa: F401
+from tests.manual import ROOT
 
 STUDY = ("--seed", "7", "--seeds", "3", "--for", "20s", "--set", "sal=off", "--set", "sal=1s")
 FILES = ("--report", "report.html", "--trades", "trades.csv", "--json")
 
 
-def simulate(folder, *arguments, hash_seed="1"):
+def simulate(folder, *arguments, **environment):
     done = subprocess.run(
         [sys.executable, "-m", "lasalle", "simulate", *arguments],
         cwd=folder,
-        env={**os.environ, "PYTHONHASHSEED": hash_seed},
+        env={**os.environ, "PYTHONHASHSEED": "1", **environment},
         capture_output=True,
         check=True,
     )
@@ -70,7 +71,11 @@ def test_the_json_agrees_with_the_exported_trades(study):
 
 
 def test_the_same_seed_gives_the_same_bytes(study, tmp_path):
-    printed = simulate(tmp_path, *STUDY, *FILES, "--jobs", "1", hash_seed="2")
+    """With another hash seed and number of processes, and interpreted if the install is not."""
+    folders = (".", "core", "shards", "cbsx", "router", "monitoring")
+    source = os.pathsep.join(str(ROOT / folder) for folder in folders)
+    other = {"PYTHONHASHSEED": "2", "PYTHONPATH": source}
+    printed = simulate(tmp_path, *STUDY, *FILES, "--jobs", "1", **other)
     assert printed == (study / "runs.json").read_bytes()
     for name in ("report.html", "trades.csv"):
         assert (tmp_path / name).read_bytes() == (study / name).read_bytes()

@@ -15,6 +15,7 @@ from lasalle.traders.cast import FUND, RETAIL, STYLES
 from lasalle.traders.makers import Desk
 from lasalle.traders.market import populate
 from lasalle.traders.scene import Scene
+from lasalle.traders.surface import Surface
 from lasalle_core.messages import commands, feed, reports
 from lasalle_core.messages.tape import Trade
 from lasalle_core.symbols import parse_occ
@@ -62,6 +63,13 @@ def test_series_start_at_the_chains_midpoints_and_the_underlying_has_its_volatil
         assert scene.value(option, 0) == pytest.approx((series.bid + series.ask) / 2)
     moves = [scene.spot(step + 1) / scene.spot(step) - 1 for step in range(5_000)]
     assert stdev(moves) * (252 * 23_400) ** 0.5 == pytest.approx(0.32, rel=0.05)
+
+
+def test_widths_follow_the_money(outside_data):
+    (chain,) = load_plan(None, [outside_data / "chains" / "cboe_2025_spy.csv"]).chains.values()
+    surface = Surface(chain)
+    widest = [max(option.half for option in surface.near(move)[0]) for move in (1, 0.95)]
+    assert widest[1] < 2 * widest[0] < 2_000
 
 
 def test_in_the_demo_the_underlying_stays_near_the_chains_price():
