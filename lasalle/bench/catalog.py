@@ -1,12 +1,12 @@
 """Every benchmark: its name, what it compares, and its target."""
 
 import difflib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from lasalle.bench import engine, workload
+from lasalle.bench import clients, cluster, engine, mechanisms, workload
 from lasalle.bench.apart import run_apart
-from lasalle.bench.figures import Figure
+from lasalle.bench.figures import QUICK, Figure, Spoiled
 from lasalle.bench.stage import Stage
 from lasalle_core.errors import UserError
 
@@ -30,6 +30,8 @@ class Benchmark(NamedTuple):
     measure: Measure  # which several benchmarks may share
     baseline: str
     target: Target | None = None
+    visits: bool = False  # it can run on a market that is already up
+    quick: bool = True  # it is one of those that --quick runs unasked
 
 
 def _apart(function: Callable[..., list[Figure]]) -> Measure:
@@ -45,9 +47,27 @@ BENCHMARKS = {
     "engine-deep": Benchmark(_apart(engine.engine_deep), "liquibook", Target(True, 4)),
     "engine-uma": Benchmark(_apart(engine.engine_uma), "our engine", Target(True, 0.6)),
     "quotes": Benchmark(_apart(engine.quotes), "our engine", Target(True, 0.25)),
+    "round-trip": Benchmark(cluster.round_trip, "the echo", Target(False, 1.3), visits=True),
+    "round-trip-p99": Benchmark(cluster.round_trip, "the echo", Target(False, 1.5), visits=True),
+    "round-trip-synced": Benchmark(
+        cluster.round_trip_synced, "a synced echo", Target(False, 1.3), visits=True
+    ),
+    "throughput": Benchmark(cluster.throughput, "the echo", Target(True, 0.5), visits=True),
+    "throughput-batched": Benchmark(
+        cluster.throughput_batched, "the echo", Target(True, 0.2), visits=True
+    ),
+    "stock-option": Benchmark(mechanisms.stock_option, "a synced round trip", Target(False, 3)),
+    "auction-lateness": Benchmark(mechanisms.auction_lateness, "a bare timer", Target(False, 2)),
     "growth": Benchmark(_apart(engine.growth), "100,000 orders", Target(False, 1.3)),
     "complex-growth": Benchmark(_apart(engine.complex_growth), "no spreads", Target(False, 1.3)),
     "memory": Benchmark(_apart(engine.memory), "a budget", Target(False, 1)),
+    "latency": Benchmark(cluster.round_trip, "the echo", visits=True),
+    "latency-synced": Benchmark(cluster.round_trip_synced, "a synced echo", visits=True),
+    "load": Benchmark(cluster.load, "the echo", visits=True),
+    "shards": Benchmark(cluster.shards, "one shard"),
+    "client": Benchmark(clients.client, "the plain client", visits=True, quick=False),
+    "fix": Benchmark(clients.fix, "Client", visits=True, quick=False),
+    "opening": Benchmark(mechanisms.opening, "the whole rotation", quick=False),
     "workload": Benchmark(_workload, "liquibook"),
 }
 
@@ -56,24 +76,47 @@ def benchmark_of(figure: Figure) -> Benchmark:
     return BENCHMARKS[figure.name.partition("/")[0]]
 
 
-def choose(names: Sequence[str], stage: Stage) -> list[str]:
+def choose(names: Sequence[str], stage: Stage, plot: bool = False) -> list[str]:
+    """With no name and no workload: all that the stage has the means and the time for."""
     for name in names:
         if name not in BENCHMARKS:
             near = difflib.get_close_matches(name, BENCHMARKS, n=1)
             hint = f"did you mean {near[0]}?" if near else f"they are {', '.join(BENCHMARKS)}"
             raise UserError(f"there is no benchmark {name[:40]!r}; {hint}")
+        if stage.data is not None and not BENCHMARKS[name].visits:
+            raise UserError(f"{name} cannot run on a market that is already up; leave out --data")
+    chosen = list(names)
     if stage.workload is not None:
-        return list(dict.fromkeys([*names, "workload"]))
-    if "workload" in names:
+        workload.check(stage.workload)
+        chosen.append("workload")
+    elif "workload" in names:
         raise UserError("the benchmark `workload` needs a file: give it with --workload")
-    return list(dict.fromkeys(names)) or [name for name in BENCHMARKS if name != "workload"]
+    elif not names:
+        chosen = [
+            name
+            for name, benchmark in BENCHMARKS.items()
+            if name != "workload"
+            and (benchmark.visits or stage.data is None)
+            and (benchmark.quick or stage.effort != QUICK)
+        ]
+    return list(dict.fromkeys([*chosen, "load"] if plot else chosen))
 
 
-def run(names: Sequence[str], stage: Stage, begin: Callable[[str], None]) -> Iterator[Figure]:
-    found: dict[Measure, list[Figure]] = {}
+def run(
+    names: Sequence[str], stage: Stage, tell: Callable[[str], None]
+) -> tuple[list[Figure], list[str]]:
+    """The figures, and the names of the benchmarks that were spoiled."""
+    measured: dict[Measure, list[Figure]] = {}
+    figures, spoiled = [], []
     for name in names:
-        begin(name)
         measure = BENCHMARKS[name].measure
-        if measure not in found:
-            found[measure] = measure(stage)
-        yield from (each for each in found[measure] if each.name.partition("/")[0] == name)
+        try:
+            if measure not in measured:
+                tell(f"measuring {name}")
+                measured[measure] = measure(stage)
+        except Spoiled as why:
+            tell(f"lasalle: {name} has no figure: {why}")
+            spoiled.append(name)
+        else:
+            figures += [each for each in measured[measure] if each.name.partition("/")[0] == name]
+    return figures, spoiled

@@ -1,6 +1,5 @@
 """The benchmarks of the class machine alone. Each runs in a process of its own."""
 
-import gc
 import itertools
 import os
 import subprocess
@@ -12,6 +11,7 @@ from lasalle.bench.drive import FRAME, Drive, framed, pieces
 from lasalle.bench.figures import Effort, Figure, Spoiled, interleave
 from lasalle.bench.flow import LARGEST, LEVELS, Flow, price_at
 from lasalle.bench.markets import CUSTOMER, MAKER
+from lasalle_core.hosting.process import settle_collector
 from lasalle_core.limits import KEPT_ORDERS
 from lasalle_core.messages.base import Side
 from lasalle_core.messages.commands import Command, MassQuote, Order, Quote
@@ -153,7 +153,7 @@ def memory(effort: Effort) -> list[Figure]:
     drive = Drive(listing)
     sides: tuple[Side, Side] = ("buy", "sell")
     places = itertools.cycle(itertools.product(range(LEVELS), sides, listing.series))
-    collect_as_a_shard()
+    settle_collector()
     before = _resident()
     for first in range(0, MILLION, FRAME):
         numbers = range(first, min(first + FRAME, MILLION))
@@ -185,11 +185,5 @@ def _steady(effort: Effort, drive: Drive, resting: int) -> Round:
 
 
 def measure(effort: Effort, *sides: Round) -> Sequence[float]:
-    collect_as_a_shard()
+    settle_collector()
     return interleave(effort.rounds, *sides)
-
-
-def collect_as_a_shard() -> None:
-    gc.freeze()
-    gc.set_threshold(10_000, 10, 100)
-    gc.enable()

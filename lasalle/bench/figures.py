@@ -18,6 +18,9 @@ class Effort(msgspec.Struct, frozen=True):
     def of(self, count: int) -> int:
         return max(1, round(count * self.scale))
 
+    def shortened(self, share: float) -> "Effort":
+        return Effort(self.rounds, self.scale * share)
+
 
 FULL = Effort(rounds=15, scale=1.0)
 QUICK = Effort(rounds=5, scale=0.3)
@@ -42,6 +45,27 @@ def interleave(rounds: int, *sides: Callable[[], float]) -> list[float]:
     """Each side's median. They take turns, so that a noisy moment falls on all alike."""
     taken = [[side() for side in sides] for _ in range(rounds)]
     return [statistics.median(column) for column in zip(*taken, strict=True)]
+
+
+class Samples:
+    """One side's times, round by round."""
+
+    def __init__(self, rounds: Sequence[Sequence[float]]) -> None:
+        self._rounds = [sorted(times) for times in rounds]
+        self._all = sorted(time for times in rounds for time in times)
+
+    def typical(self, fraction: float) -> float:
+        """The median, over the rounds, of this percentile."""
+        return statistics.median(percentile(times, fraction) for times in self._rounds)
+
+    def pooled(self, fraction: float) -> float:
+        """This percentile of every time taken, so that a rare stall shows."""
+        return percentile(self._all, fraction)
+
+
+def sample(rounds: int, *sides: Callable[[], list[float]]) -> list[Samples]:
+    taken = [[side() for side in sides] for _ in range(rounds)]
+    return [Samples(column) for column in zip(*taken, strict=True)]
 
 
 def percentile(ordered: Sequence[float], fraction: float) -> float:

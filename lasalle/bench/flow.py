@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import count
 
 from lasalle_core.messages.base import Side
-from lasalle_core.messages.commands import Cancel, Command, Order
+from lasalle_core.messages.commands import Cancel, Order
 
 TICK = 500
 MIDDLE = 15_000
@@ -26,6 +26,7 @@ class Flow:
     """It follows a price-time book of its own, so that every cancel names a resting order."""
 
     def __init__(self, series: Sequence[str], resting: int, seed: int = 1, prefix: str = ""):
+        self.prefix = prefix  # of its ids
         self.resting = 0
         self.trades = 0
         self._target = resting
@@ -39,14 +40,14 @@ class Flow:
             for side in sides
         ]
 
-    def fill(self) -> list[Command]:
+    def fill(self) -> list[Order | Cancel]:
         """Passive orders, until as many rest as should."""
         return [self._passive() for _ in range(self._target - self.resting)]
 
-    def take(self, commands: int) -> list[Command]:
+    def take(self, commands: int) -> list[Order | Cancel]:
         return [self._next() for _ in range(commands)]
 
-    def _next(self) -> Command:
+    def _next(self) -> Order | Cancel:
         draw = self._random()
         if draw < 0.5 or not self.resting:
             return self._passive()

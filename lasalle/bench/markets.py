@@ -20,7 +20,7 @@ _STRIKES = 250  # in each expiry, 50 cents apart and around the stock's price
 
 
 def listing(
-    series: int = 1, name: str = CLASS, makers: Sequence[str] = (MAKER,), **settings: str
+    series: int = 1, name: str = CLASS, *, makers: Sequence[str] = (MAKER,), **settings: str
 ) -> Listing:
     """Weekly calls and puts, with the default settings but for those given."""
     symbols = []
@@ -38,12 +38,12 @@ def listing(
     )
 
 
-def model_quotes(listed: Listing, shift: int = 0) -> list[QuoteRow]:
+def model_quotes(listed: Listing, shift: int = 0, size: int = 100) -> list[QuoteRow]:
     """A two-sided quote in every series, at model prices raised by `shift` dimes."""
     series = map(parse_occ, listed.series)
     chain = generate(listed.name, _DATE, series, _STOCK_PRICE, VOLATILITY, "standard")
     rows: list[QuoteRow] = []
     for symbol, priced in zip(listed.series, chain.series, strict=True):
         dimes = priced.bid // 1_000 + 1 + shift
-        rows.append((symbol, 1_000 * dimes, 100, 1_000 * (dimes + 2), 100))
+        rows.append((symbol, 1_000 * dimes, size, 1_000 * (dimes + 2), size))
     return rows

@@ -1,10 +1,113 @@
+"""Where benchmarks run: on clusters of their own, or on a market that is already up."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from lasalle.bench import markets
+from lasalle.bench.dealers import Echoed, Member
+from lasalle.bench.echo import Kind, echo
+from lasalle.bench.engine import RESTING
 from lasalle.bench.figures import Effort
+from lasalle.bench.flow import Flow
+from lasalle.bench.markets import CUSTOMER
+from lasalle.client import Operator
+from lasalle.cluster.extras import servers
+from lasalle.cluster.launcher import Launcher
+from lasalle.cluster.options import Options
+from lasalle.config import Plan
+from lasalle.trading.records import Rejected
+from lasalle_core.errors import UserError
+from lasalle_core.listing import Listing
+from lasalle_core.messages.commands import CancelAll
+from lasalle_core.status import Status, read_status
+from lasalle_core.symbols import parse_occ
+
+PYTHON_FIRM = f"{CUSTOMER}-PY"
+FIX_FIRM = f"{CUSTOMER}-FIX"
+
+_FIRMS = (CUSTOMER, PYTHON_FIRM, FIX_FIRM)
 
 
-@dataclass
+@dataclass(frozen=True)
+class Market:
+    data: Path
+    status: Status
+
+    def member(self, book: str, firm: str = CUSTOMER) -> Member:
+        return Member(self.status.orders, self.status.credential(firm), book)
+
+
+@dataclass(frozen=True)
+class Pit:
+    """A class in which each of the benchmarks' firms has a series to itself."""
+
+    market: Market
+    book: str
+    series: Sequence[str]
+
+    @contextmanager
+    def flow(self, firm: str = CUSTOMER) -> Iterator[Flow]:
+        """The flow of `engine`, with ids that are new to the market. It leaves no order behind."""
+        symbol = self.series[_FIRMS.index(firm)]
+        self._clear(firm, symbol)
+        yield Flow([symbol], RESTING, prefix=os.urandom(3).hex())
+        self._clear(firm, symbol)
+
+    def _clear(self, firm: str, symbol: str) -> None:
+        with self.market.member(self.book, firm) as member:
+            member.call([CancelAll(symbol)])
+
+
+@dataclass(frozen=True)
 class Stage:
     effort: Effort
     workload: Path | None = None
+    data: Path | None = None  # the folder of a market that is already up
+
+    @contextmanager
+    def market(
+        self, listings: Sequence[Listing], sync: bool, shards: int = 1, fix: bool = False
+    ) -> Iterator[Market]:
+        """A cluster as `lasalle up` starts it, but with no page and no limit on a member's rate."""
+        options = Options(port=0, shards=shards, sync=sync, rate=0, restart=False)
+        plan = Plan(tables={"fix": {"enabled": fix}, "page": {"enabled": False}})
+        with tempfile.TemporaryDirectory(prefix="lasalle-bench-") as folder:
+            data = Path(folder) / "data"
+            with Launcher(listings, data, options, extras=servers(plan, options)) as launcher:
+                yield Market(data, launcher.status)
+
+    @contextmanager
+    def pit(self, sync: bool, fix: bool = False) -> Iterator[Pit]:
+        """A market that is already up keeps its own settings."""
+        if self.data is not None:
+            yield _visit(self.data)
+            return
+        listing = markets.listing(len(_FIRMS), allocation="time")
+        with self.market([listing], sync, fix=fix) as market:
+            yield Pit(market, listing.name, listing.series)
+
+    @contextmanager
+    def echo(self, kind: Kind = "plain") -> Iterator[Echoed]:
+        with ExitStack() as stack:
+            address = stack.enter_context(echo(kind, self.data or Path(tempfile.gettempdir())))
+            yield stack.enter_context(Echoed(address))
+
+
+def _visit(data: Path) -> Pit:
+    """List series that nobody else trades, in the first open class where orders trade at once."""
+    with Operator(data, classes=[]) as operator:
+        for name in sorted(operator.classes()):
+            settings, listed = operator.settings(name), operator.series(name)
+            plain = settings["platform"] == "hybrid" and settings["n-second"] == "off"
+            if plain and listed and operator.status(listed[-1]) == "open":
+                root = parse_occ(listed[0]).root
+                series = [f"{root}991219C{number:05d}000" for number in range(1, len(_FIRMS) + 1)]
+                for symbol in series:
+                    with suppress(Rejected):  # an earlier run has listed it
+                        operator.list_series(symbol)
+                return Pit(Market(data, read_status(data)), name, series)
+    raise UserError(f"the market in {data} has no open Hybrid class without an N-second group")

@@ -7,14 +7,17 @@ order out and enters it anew, so here it is a cancel and a new order.
 import lzma
 import struct
 from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BufferedIOBase
 from pathlib import Path
 from typing import NamedTuple
 
-from lasalle.bench import engine, markets, peer
+from lasalle.bench import markets, peer
 from lasalle.bench.drive import Drive, framed, pieces
 from lasalle.bench.figures import Effort, Figure, Spoiled
 from lasalle.bench.markets import CUSTOMER
 from lasalle_core.errors import UserError
+from lasalle_core.hosting.process import settle_collector
 from lasalle_core.limits import MAX_PRICE, MAX_QTY
 from lasalle_core.messages.commands import Cancel, Command, Order
 from lasalle_core.messages.reports import Accepted, Cancelled, Fill, Rejected, Report
@@ -41,25 +44,37 @@ class Record(NamedTuple):
     price: int  # in ticks, which are pennies here
 
 
+def check(path: Path) -> None:
+    with _opened(path):
+        pass
+
+
 def read(path: Path) -> Iterator[Record]:
-    """The file may be compressed with xz."""
+    with _opened(path) as (source, count):
+        body = source.read(count * _RECORD.size + 1)
+    if len(body) != count * _RECORD.size:
+        raise UserError(f"{path} does not hold the {count:,} records that its header promises")
+    return _records(path, body)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[BufferedIOBase, int]]:
+    """The file after its header, and the number of records. It may be compressed with xz."""
     try:
-        with path.open("rb") as file:
-            packed = file.peek(len(_XZ)).startswith(_XZ)
-            source = lzma.LZMAFile(file) if packed else file
+        with (
+            path.open("rb") as file,
+            lzma.LZMAFile(file) if file.peek(len(_XZ)).startswith(_XZ) else file as source,
+        ):
             mark, _, count = _HEADER.unpack(source.read(_HEADER.size).ljust(_HEADER.size))
             if mark != _MARK:
                 raise UserError(f"{path} is not a workload of matching-engine-benchmark")
             if not 0 < count <= MAX_RECORDS:
                 raise UserError(f"{path} has {count:,} records; the limit is 1 to {MAX_RECORDS:,}")
-            body = source.read(count * _RECORD.size + 1)
+            yield source, count
     except OSError as error:
         raise UserError(f"cannot read {path}: {error.strerror or error}") from None
     except (lzma.LZMAError, EOFError) as error:
         raise UserError(f"{path} is damaged: {error}") from None
-    if len(body) != count * _RECORD.size:
-        raise UserError(f"{path} does not hold the {count:,} records that its header promises")
-    return _records(path, body)
 
 
 def _records(path: Path, body: bytes) -> Iterator[Record]:
@@ -132,7 +147,7 @@ def workload(effort: Effort, path: str) -> list[Figure]:
         player.play(record)
     drive = Drive(player.drive.machine.listing)
     book = peer.Liquibook() if peer.installed() else None
-    engine.collect_as_a_shard()
+    settle_collector()
     ours = theirs = 0
     for commands in pieces(player.commands, _SLICE):
         ours += drive.time(framed(commands), strictly=False)

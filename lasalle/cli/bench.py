@@ -1,20 +1,72 @@
 """`lasalle bench`."""
 
+import signal
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from lasalle_core.errors import UserError
+
 
 def bench(
-    names: Annotated[list[str] | None, typer.Argument(metavar="[NAME...]")] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="Shorter rounds, and fewer.")] = False,
-    workload: Annotated[Path | None, typer.Option(metavar="FILE")] = None,
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME]...",
+            help="engine, engine-deep, engine-uma, quotes, round-trip, round-trip-p99, "
+            "round-trip-synced, throughput, throughput-batched, stock-option, auction-lateness, "
+            "growth, complex-growth, memory, latency, latency-synced, load, shards, client, fix, "
+            "opening.",
+        ),
+    ] = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Fewer and shorter rounds: under a minute in all.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print it for a program.")] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE.svg", help="Draw latency against offered load.")
+    ] = None,
+    workload: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Play a workload of matching-engine-benchmark."),
+    ] = None,
+    data: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Trade in the market that runs there, in series listed for this."
+        ),
+    ] = None,
 ) -> None:
     """Measure the exchange's speed, each figure beside a baseline from the same run."""
-    from lasalle.bench import catalog, figures
-    from lasalle.bench.stage import Stage
+    from rich.console import Console
 
-    stage = Stage(figures.QUICK if quick else figures.FULL, workload)
-    for figure in catalog.run(catalog.choose(names or [], stage), stage, lambda name: None):
-        print(figure, figure.ratio, catalog.benchmark_of(figure).target, flush=True)
+    from lasalle.bench import catalog, figures, tables
+    from lasalle.bench.plot import plot as draw
+    from lasalle.bench.stage import Stage
+    from lasalle.cluster.launcher import is_compiled
+    from lasalle_core.status import read_status
+
+    stage = Stage(figures.QUICK if quick else figures.FULL, workload, data)
+    chosen = catalog.choose(names or [], stage, plot is not None)
+    compiled = is_compiled() if data is None else read_status(data).compiled
+    if plot is not None and (plot.suffix != ".svg" or not plot.absolute().parent.is_dir()):
+        raise UserError(f"--plot takes a name that ends in .svg, in a folder that exists: {plot}")
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+
+    found, spoiled = catalog.run(chosen, stage, lambda news: print(news, file=sys.stderr))
+    if as_json:
+        print(tables.as_json(found))
+    else:
+        print(tables.machine(compiled), end="\n\n")
+        Console(width=200).print(tables.table(found, judged=data is None))
+    if any(figure.baseline is None for figure in found):
+        print('liquibook is missing; `pip install ".[bench]"` adds it', file=sys.stderr)
+    if plot is not None and "load" not in spoiled:
+        try:
+            plot.write_text(draw(found))
+        except OSError as error:
+            raise UserError(f"cannot write {plot}: {error.strerror}") from None
+    if spoiled:
+        raise typer.Exit(1)

@@ -119,7 +119,7 @@ class Launcher(Cluster):
             fix=at.get("fix"),
             page=f"http://{at['page']}/" if "page" in at else None,
             prometheus=f"http://{at['prometheus']}/" if "prometheus" in at else None,
-            compiled=_is_compiled(),
+            compiled=is_compiled(),
             key=str((options.keys or data).absolute() / CLUSTER_KEY),
             processes=[],
         )
@@ -338,6 +338,6 @@ class Launcher(Cluster):
         return standings
 
 
-def _is_compiled() -> bool:
+def is_compiled() -> bool:
     spec = importlib.util.find_spec("lasalle_core.machine")
     return spec is not None and not str(spec.origin).endswith(".py")

@@ -1,0 +1,181 @@
+"""What a member's own end costs: `Client` beside the plain client, and FIX beside `Client`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+from time import monotonic_ns
+
+from lasalle.bench.cluster import STREAMED, TRIPS, Runner
+from lasalle.bench.drive import FRAME, pieces
+from lasalle.bench.engine import RATE
+from lasalle.bench.figures import Figure, Spoiled, interleave, sample
+from lasalle.bench.flow import Flow
+from lasalle.bench.stage import FIX_FIRM, PYTHON_FIRM, Pit, Stage
+from lasalle.client import Client
+from lasalle.trading.order import Order as Ticket
+from lasalle.trading.records import Rejected
+from lasalle_core.client.session import WINDOW
+from lasalle_core.errors import UserError
+from lasalle_core.messages.base import Side
+from lasalle_core.messages.commands import Cancel, Order
+from lasalle_core.prices import format_price
+from lasalle_core.times import SECOND
+from lasalle_router.fix import initiator
+
+_SHARE = 1 / 3  # of the commands that the plain client sends in a round
+
+
+class Python:
+    """The flow through `Client`, with prices written as a user would write them."""
+
+    def __init__(self, client: Client, flow: Flow) -> None:
+        self._client = client
+        self._flow = flow
+        self._orders: dict[str, Ticket] = {}
+        for call in self._calls(flow.fill(), False):
+            call()
+        client.flush()
+
+    def trips(self, count: int) -> list[float]:
+        times = []
+        for call in self._calls(self._flow.take(count), True):
+            started = monotonic_ns()
+            call()
+            times.append((monotonic_ns() - started) / 1_000)
+        return times
+
+    def stream(self, count: int, size: int) -> float:
+        calls = self._calls(self._flow.take(count), False)
+        started = monotonic_ns()
+        if size == 1:
+            for call in calls:
+                call()
+        else:
+            for frame in pieces(calls, size):
+                with self._client.batch():
+                    for call in frame:
+                        call()
+        self._client.flush()
+        return count * SECOND / (monotonic_ns() - started)
+
+    def _calls(self, commands: list[Order | Cancel], wait: bool) -> list[Callable[[], None]]:
+        return [
+            partial(self._cancel, command.id, wait)
+            if isinstance(command, Cancel)
+            else partial(self._submit, command, format_price(command.price or 0), wait)
+            for command in commands
+        ]
+
+    def _submit(self, order: Order, price: str, wait: bool) -> None:
+        self._orders[order.id] = self._client.submit(
+            order.side, order.qty, order.symbol, price, id=order.id, wait=wait
+        )
+
+    def _cancel(self, id: str, wait: bool) -> None:
+        try:
+            self._client.cancel(self._orders.pop(id), wait=wait)
+        except Rejected as error:
+            if error.code != "too-late":
+                raise
+
+
+class Fix:
+    """The flow through the gateway. A request is answered by its acceptance or its cancel."""
+
+    def __init__(self, session: initiator.Initiator, flow: Flow) -> None:
+        self._session = session
+        self._flow = flow
+        self._terms: dict[str, tuple[str, Side]] = {}
+        self._stream(self._requests(flow.fill()))
+
+    def trips(self, count: int) -> list[float]:
+        times = []
+        for request in self._requests(self._flow.take(count)):
+            started = monotonic_ns()
+            self._session.send([request])
+            while not self._answers():
+                pass
+            times.append((monotonic_ns() - started) / 1_000)
+        return times
+
+    def stream(self, count: int, size: int) -> float:
+        requests = self._requests(self._flow.take(count))
+        started = monotonic_ns()
+        self._stream(requests, size)
+        return count * SECOND / (monotonic_ns() - started)
+
+    def _stream(self, requests: list[initiator.Request], size: int = FRAME) -> None:
+        unanswered = 0
+        for some in pieces(requests, size):
+            while unanswered >= WINDOW:
+                unanswered -= self._answers()
+            self._session.send(some)
+            unanswered += len(some)
+        while unanswered:
+            unanswered -= self._answers()
+
+    def _answers(self) -> int:
+        answers = 0
+        for message in self._session.receive():
+            outcome = initiator.field(message, 150)
+            if outcome in ("0", "4") or initiator.field(message, 35) == "9":
+                answers += 1
+            elif outcome != "F":
+                raise Spoiled(f"the gateway rejected a request: {initiator.field(message, 58)}")
+        return answers
+
+    def _requests(self, commands: list[Order | Cancel]) -> list[initiator.Request]:
+        requests = []
+        for c in commands:
+            if isinstance(c, Cancel):
+                requests.append(initiator.cancel(f"{c.id}c", c.id, *self._terms.pop(c.id)))
+            else:
+                self._terms[c.id] = c.symbol, c.side
+                requests.append(initiator.order(c.id, c.symbol, c.side, c.qty, c.price or 0))
+        return requests
+
+
+def client(stage: Stage) -> list[Figure]:
+    with (
+        stage.pit(sync=False) as pit,
+        _python(pit) as python,
+        pit.flow() as flow,
+        pit.market.member(pit.book) as member,
+    ):
+        return _compare("client", stage, python, Runner.warmed(member, flow), (1, FRAME))
+
+
+def fix(stage: Stage) -> list[Figure]:
+    with stage.pit(sync=False, fix=True) as pit:
+        address = pit.market.status.fix
+        if address is None:
+            raise UserError(f"the market in {stage.data} has no FIX gateway")
+        with (
+            _python(pit) as python,
+            pit.flow(FIX_FIRM) as flow,
+            closing(initiator.Initiator(address, FIX_FIRM)) as session,
+        ):
+            return _compare("fix", stage, Fix(session, flow), python, (1,))
+
+
+@contextmanager
+def _python(pit: Pit) -> Iterator[Python]:
+    with (
+        pit.flow(PYTHON_FIRM) as flow,
+        Client(PYTHON_FIRM, pit.market.data, classes=[pit.book]) as client,
+    ):
+        yield Python(client, flow)
+
+
+def _compare(
+    name: str, stage: Stage, ours: Python | Fix, other: Python | Runner, sizes: tuple[int, ...]
+) -> list[Figure]:
+    effort = stage.effort.shortened(_SHARE)
+    times = sample(effort.rounds, *(partial(end.trips, effort.of(TRIPS)) for end in (ours, other)))
+    figures = [Figure(f"{name}/round-trip", times[0].typical(0.5), times[1].typical(0.5), "us")]
+    for size in sizes:
+        sides = (partial(end.stream, effort.of(STREAMED), size) for end in (ours, other))
+        rate, baseline = interleave(effort.rounds, *sides)
+        part = "throughput" if size == 1 else "throughput-batched"
+        figures.append(Figure(f"{name}/{part}", rate, baseline, RATE))
+    return figures

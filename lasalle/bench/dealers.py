@@ -1,0 +1,133 @@
+"""The one plain client that drives both the exchange and the echo.
+
+It encodes each frame as it sends it, and decodes all that comes back. It recovers nothing.
+"""
+
+import os
+import select
+from collections.abc import Sequence
+from typing import Any, Final, Self
+
+import msgspec
+import zmq
+from zmq.backend import Socket as RawSocket
+
+from lasalle.bench.drive import pieces
+from lasalle.bench.echo import STAMP_SIZE
+from lasalle.bench.figures import Spoiled
+from lasalle_core.access import Credential
+from lasalle_core.errors import UserError
+from lasalle_core.messages import wire
+from lasalle_core.messages.commands import Command
+from lasalle_core.messages.reports import Rejected, Report
+
+PATIENCE: Final = 60  # seconds
+
+_READABLE: Final = int(zmq.POLLIN)
+_send: Final[Any] = RawSocket.send
+_receive: Final[Any] = RawSocket.recv
+_get: Final[Any] = RawSocket.get
+_encode: Final = msgspec.msgpack.Encoder().encode
+_decode: Final = msgspec.msgpack.Decoder(wire.Outbound).decode
+_decode_reports: Final = msgspec.msgpack.Decoder(list[Report]).decode
+_decode_commands: Final = msgspec.msgpack.Decoder(wire.Commands).decode
+
+
+class Dealer:
+    """`sent` and `done` count commands."""
+
+    def __init__(self, address: str, credential: Credential, book: str) -> None:
+        self.sent = 0
+        self.done = 0
+        self._book = book
+        self._session = f"{credential.firm}/{os.urandom(4).hex()}"
+        context: Any = zmq.Context.instance()
+        self._socket = context.socket(zmq.DEALER)
+        self._socket.hwm = 0
+        self._socket.linger = 1_000
+        self._socket.rcvtimeo = 1_000 * PATIENCE
+        credential.present(self._socket, self._session)
+        self._socket.connect(address)
+        self._descriptors = [self._socket.getsockopt(zmq.FD)]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._socket.send(_encode(wire.Goodbye(wire.VERSION, self._session, self._book)))
+        self._socket.close()
+
+    def send(self, commands: list[Command]) -> None:
+        frame = wire.Commands(wire.VERSION, self._session, self._book, self.sent + 1, commands)
+        self.sent += len(commands)
+        _send(self._socket, _encode(frame))
+
+    def receive(self) -> None:
+        """Wait for one frame."""
+        try:
+            frame = _receive(self._socket)
+        except zmq.Again:
+            raise Spoiled(f"nothing came back within {PATIENCE} seconds") from None
+        self.read(frame)
+
+    def call(self, commands: Sequence[Command]) -> None:
+        for frame in pieces(commands):
+            self.send(frame)
+            while self.done < self.sent:
+                self.receive()
+
+    def readable(self) -> bool:
+        return bool(_get(self._socket, zmq.EVENTS) & _READABLE)
+
+    def sleep(self, duration: int) -> None:
+        """Or until a frame may have come. Ask `readable` first."""
+        select.select(self._descriptors, (), (), max(0, duration) / 1e9)
+
+    def read(self, frame: bytes) -> None:
+        raise NotImplementedError
+
+
+class Member(Dealer):
+    """`reports` and `time` are those of the latest frame."""
+
+    def __init__(self, address: str, credential: Credential, book: str) -> None:
+        super().__init__(address, credential, book)
+        self.reports: list[Report] = []
+        self.time = 0
+
+    def read(self, frame: bytes) -> None:
+        message = _decode(frame)
+        if type(message) is wire.Reports:
+            self.reports = reports = _decode_reports(message.reports)
+            self.time = message.time
+            self.done = message.done
+            if Rejected in map(type, reports):
+                _judge(reports)
+        elif type(message) is wire.Refused:
+            raise UserError(f"the market refuses {self._session}: {message.reason}")
+        elif type(message) is wire.Directory:
+            self.reports = []
+        else:
+            raise Spoiled(f"the market has lost a frame, or dropped the session {self._session}")
+
+
+def _judge(reports: list[Report]) -> None:
+    """In a running market, someone else may have filled an order that the flow then cancels."""
+    for report in reports:
+        if isinstance(report, Rejected) and report.code != "too-late":
+            raise Spoiled(f"the market rejected a command: {report.reason}")
+
+
+class Echoed(Dealer):
+    """`due` is the deadline of the timer that the latest frame told of, or zero."""
+
+    def __init__(self, address: str) -> None:
+        super().__init__(address, Credential("BENCH"), "BENCH")
+        self.due = 0
+
+    def read(self, frame: bytes) -> None:
+        if len(frame) == STAMP_SIZE:
+            self.due = int.from_bytes(frame)
+        else:
+            self.due = 0
+            self.done += len(_decode_commands(frame).commands)

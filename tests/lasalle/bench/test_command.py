@@ -1,0 +1,153 @@
+"""Real processes. No test here asserts a time."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from lasalle.bench import catalog, engine, peer
+from lasalle.bench.figures import FULL, QUICK, Effort, Spoiled
+from lasalle.bench.stage import Stage
+from lasalle.cli.bench import bench as command
+from lasalle.testing import Market
+
+BRIEF = Effort(rounds=1, scale=0.02)
+TARGETS = {
+    "engine": ">= 1.5",
+    "engine-deep": ">= 4",
+    "engine-uma": ">= 0.6",
+    "quotes": ">= 0.25",
+    "round-trip": "<= 1.3",
+    "round-trip-p99": "<= 1.5",
+    "round-trip-synced": "<= 1.3",
+    "throughput": ">= 0.5",
+    "throughput-batched": ">= 0.2",
+    "stock-option": "<= 3",
+    "auction-lateness": "<= 2",
+    "growth": "<= 1.3",
+    "complex-growth": "<= 1.3",
+    "memory": "<= 1",
+}
+PARTS = {
+    "latency": ["p50", "p90", "p99", "p99.9"],
+    "latency-synced": ["p50", "p90", "p99", "p99.9"],
+    "client": ["round-trip", "throughput", "throughput-batched"],
+    "fix": ["round-trip", "throughput"],
+    "opening": ["rotation", "halt"],
+}
+
+
+def bench(*arguments, cwd):
+    program = [sys.executable, "-P", "-m", "lasalle", "bench", *map(str, arguments)]
+    return subprocess.run(program, capture_output=True, text=True, cwd=cwd, check=False)
+
+
+def slow(*names):
+    return pytest.param(names, marks=pytest.mark.full)
+
+
+def measure(names, stage):
+    figures, spoiled = catalog.run(names, stage, print)
+    assert not spoiled
+    assert [figure.name for figure in figures] == [
+        f"{name}/{part}".rstrip("/") for name in names for part in PARTS.get(name, [""])
+    ]
+    assert all(figure.ours > 0 and figure.baseline > 0 for figure in figures)
+
+
+@pytest.mark.parametrize("effort", [QUICK, FULL])
+def test_every_target_is_measured_unasked(effort):
+    chosen = [(name, catalog.BENCHMARKS[name]) for name in catalog.choose([], Stage(effort))]
+    assert {name: str(each.target) for name, each in chosen if each.target} == TARGETS
+
+
+def test_the_help_names_every_benchmark():
+    text = command.__annotations__["names"].__metadata__[0].help
+    assert [*text.rstrip(".").split(", "), "workload"] == list(catalog.BENCHMARKS)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("round-trip", "round-trip-p99", "latency"),
+        ("stock-option",),
+        ("auction-lateness",),
+        ("engine-uma",),
+        slow("round-trip-synced", "latency-synced", "throughput", "throughput-batched", "shards"),
+        slow("client", "fix", "opening"),
+        slow("quotes", "complex-growth", "growth", "memory"),
+    ],
+    ids=" ".join,
+)
+def test_each_gives_its_figures(names):
+    measure(names, Stage(BRIEF))
+
+
+def test_a_running_market_is_left_as_it_was_but_for_three_series(tmp_path):
+    with Market(tmp_path, clock="wall", fix=True) as market:
+        watcher = market.client("FUND")
+        before = watcher.series("ABC")
+        top = watcher.top(before[0])
+        measure(["throughput-batched", "fix"], Stage(BRIEF, data=market.data))
+        added = watcher.series("ABC")[len(before) :]
+        assert added == [f"ABC991219C0000{n}000" for n in (1, 2, 3)]
+        assert [watcher.depth(symbol) for symbol in added] == [([], [])] * 3
+        assert watcher.top(before[0]) == top
+
+
+def test_json(tmp_path):
+    done = bench("--quick", "--json", "complex-growth", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    [figure] = json.loads(done.stdout)
+    assert list(figure) == ["name", "ours", "baseline", "unit", "ratio"]
+    assert (figure["name"], figure["unit"]) == ("complex-growth", "ns")
+    assert figure["ratio"] == figure["ours"] / figure["baseline"]
+
+
+@pytest.mark.full
+def test_a_table_and_a_plot(tmp_path):
+    done = bench("--quick", "--plot", "load.svg", "round-trip", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    rows = [line.split()[0] for line in done.stdout.splitlines()[4:]]
+    assert rows[:4] == ["round-trip", "load/1000/p50", "load/1000/p99", "load/1000/p99.9"]
+    assert len(rows) == 16
+    assert "lasalle p99.9" in (tmp_path / "load.svg").read_text()
+    assert [path.name for path in tmp_path.iterdir()] == ["load.svg"]
+
+
+def test_a_peer_that_is_not_installed_is_missing(monkeypatch):
+    monkeypatch.setitem(sys.modules, "liquibook", None)
+    monkeypatch.setattr(engine, "settle_collector", lambda: None)
+    assert not peer.installed()
+    [figure] = engine.engine(BRIEF)
+    assert figure.ours > 0
+    assert (figure.baseline, figure.ratio) == (None, None)
+
+
+def test_a_spoiled_benchmark_costs_no_other_its_figure(monkeypatch):
+    def fail(stage):
+        raise Spoiled("it went wrong")
+
+    monkeypatch.setitem(catalog.BENCHMARKS, "engine", catalog.Benchmark(fail, "nothing"))
+    news = []
+    figures, spoiled = catalog.run(["engine", "complex-growth"], Stage(BRIEF), news.append)
+    assert ([figure.name for figure in figures], spoiled) == (["complex-growth"], ["engine"])
+    assert "lasalle: engine has no figure: it went wrong" in news
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["engin"], "there is no benchmark 'engin'; did you mean engine?"),
+        (["workload"], "give it with --workload"),
+        (["--workload", "gone.xz"], "cannot read gone.xz: No such file or directory"),
+        (["--data", "nowhere"], "no market is running in nowhere"),
+        (["--data", "nowhere", "engine"], "engine cannot run on a market that is already up"),
+        (["--plot", "load.png"], "ends in .svg"),
+    ],
+)
+def test_a_mistake_is_one_line(tmp_path, arguments, cause):
+    done = bench(*arguments, cwd=tmp_path)
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+    assert cause in done.stderr

@@ -1,0 +1,64 @@
+from collections import Counter
+
+import pytest
+
+from lasalle.bench import engine, markets, peer
+from lasalle.bench.drive import Drive, framed
+from lasalle.bench.figures import Effort, Spoiled
+from lasalle.bench.flow import MIDDLE, Flow
+from lasalle_core.messages.commands import Cancel, Order
+
+BRIEF = Effort(rounds=2, scale=0.02)
+
+
+def kind(command):
+    if isinstance(command, Cancel):
+        return "cancel"
+    return "passive" if (command.price < MIDDLE) == (command.side == "buy") else "marketable"
+
+
+@pytest.mark.parametrize(("series", "resting"), [(1, 1_000), (50, 5_000)])
+def test_the_flow_has_its_mix_and_keeps_the_book_level(series, resting):
+    drive = Drive(markets.listing(series, allocation="time"))
+    flow = Flow(drive.machine.listing.series, resting)
+    drive.load(flow.fill())
+    assert drive.machine.open_orders() == resting
+    mix = Counter()
+    for _ in range(10):
+        commands = flow.take(2_000)
+        mix.update(map(kind, commands))
+        drive.load(commands)  # which raises if any is rejected
+        assert drive.machine.open_orders() == flow.resting == pytest.approx(resting, abs=100)
+    assert mix == pytest.approx({"passive": 10_000, "cancel": 8_000, "marketable": 2_000}, abs=200)
+    assert drive.machine.trades == flow.trades > 2_000
+
+
+def test_a_rejection_spoils_a_measurement():
+    drive = Drive(markets.listing())
+    with pytest.raises(Spoiled, match="has no order nothing"):
+        drive.time(framed([Cancel("nothing")]))
+
+
+def test_every_quote_moves_both_its_prices_in_a_chain_of_distinct_series():
+    listing = markets.listing(markets.LARGE_CHAIN)
+    assert len(set(listing.series)) == 19_000
+    for low, high in zip(*(markets.model_quotes(listing, shift) for shift in (0, 1)), strict=True):
+        assert low[1] < high[1] < low[3] < high[3]
+
+
+def test_the_class_and_liquibook_make_the_same_trades(need):
+    need(peer.installed(), "liquibook")
+    trial = engine.Trial(BRIEF, Drive(markets.listing(allocation="time")), 1_000)
+    ours = trial.matches()
+    assert len(ours) > 3_000
+    assert peer.Liquibook().matches(peer.calls(trial.opening)) == ours
+
+
+def test_other_trades_are_noticed(need, monkeypatch):
+    need(peer.installed(), "liquibook")
+    listing = markets.listing(allocation="pro-rata", customer_priority="no")
+    monkeypatch.setattr(markets, "listing", lambda **settings: listing)
+    monkeypatch.setattr(Flow, "take", lambda flow, count: [Order("9999", *sweep)])
+    sweep = (listing.series[0], "buy", 3, 25_000)
+    with pytest.raises(Spoiled, match="different trades"):
+        engine.engine(BRIEF)
