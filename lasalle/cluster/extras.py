@@ -8,7 +8,7 @@ from lasalle.cluster.options import LOOPBACK, Extra, Options
 from lasalle.cluster.ports import is_loopback
 from lasalle.config import Plan, document
 
-_LAUNCHERS = ("enabled", "host", "port")  # the keys of a table that its process never sees
+LAUNCHERS = ("enabled", "host", "port")  # the keys of a table that its process never sees
 
 
 def servers(plan: Plan, options: Options, prometheus: bool = False) -> list[Extra]:
@@ -54,7 +54,7 @@ def _server(plan: Plan, options: Options, role: str, target: str, offset: int) -
     return Extra(
         role=role,
         target=target,
-        options={key: value for key, value in table.values.items() if key not in _LAUNCHERS},
+        options={key: value for key, value in table.values.items() if key not in LAUNCHERS},
         host=table.get("host", read_host) or LOOPBACK,
         port=options.port + offset if port is None else port,
     )

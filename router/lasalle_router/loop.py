@@ -26,13 +26,13 @@ _LONGEST_SUBSCRIPTION: Final = 1_024
 
 @mypyc_attr(allow_interpreted_subclasses=True)
 class Switchboard:
-    def __init__(self, spec: RouterSpec) -> None:
+    def __init__(self, spec: RouterSpec, orders: Switch | None = None) -> None:
         context: Any = zmq.Context.instance()
         if spec.key.public:
             from lasalle_core.curve import Doorkeeper
 
             Doorkeeper(context, spec.key, Path(spec.keys) if spec.keys else None).start()
-        self.orders = Switch(context, zmq.ROUTER, MAX_WAITING)
+        self.orders = orders or Switch(context, zmq.ROUTER, MAX_WAITING)
         self.orders.socket.routing_id = ROUTER.encode()
         self.orders.bind(spec.inside, spec.key, "cluster")
         self.orders.socket.sndhwm = MAX_UNREAD
@@ -52,10 +52,17 @@ class Switchboard:
 
 @mypyc_attr(allow_interpreted_subclasses=True)
 class Loop:
-    def __init__(self, spec: RouterSpec, meter: Meter, tether: Tether | None) -> None:
-        self._board = Switchboard(spec)
+    def __init__(
+        self,
+        spec: RouterSpec,
+        meter: Meter,
+        tether: Tether | None,
+        board: Switchboard | None = None,
+        router: Router | None = None,
+    ) -> None:
+        self._board = board = board or Switchboard(spec)
         gate = Gate(spec.key, spec.members, spec.rate)
-        self._router = Router(self._board, gate, spec.hosts, spec.market, spec.feed.address)
+        self._router = router or Router(board, gate, spec.hosts, spec.market, spec.feed.address)
         self._alarm = Alarm([self._board.orders.descriptor, self._board.feed.descriptor])
         self._keyed = bool(spec.key.public)
         self._hosts = {gate.process_route(name) for name in spec.hosts}

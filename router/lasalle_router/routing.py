@@ -150,6 +150,9 @@ class Router:
         refusal = wire.Refused(wire.VERSION, session_in(route), book, code, reason, first)
         self._send(route, _encode(refusal))
 
+    def directory(self, session: str) -> wire.Directory:
+        return wire.Directory(wire.VERSION, session, "", self._feed, self._classes, self._market)
+
     def take_counts(self) -> dict[tuple[str, str], int]:
         self._count("frames", "in", self._in)
         self._count("frames", "out", self._out)
@@ -230,11 +233,7 @@ class Router:
         return self.disturbances.any and self.disturbances.takes(session, book, frame, self.now)
 
     def _send_directory(self, caller: Caller) -> None:
-        session = caller.session
-        directory = wire.Directory(
-            wire.VERSION, session, "", self._feed, self._classes, self._market
-        )
-        self._deliver(session, _encode(directory))
+        self._deliver(caller.session, _encode(self.directory(caller.session)))
 
     def _send_directories(self) -> None:
         for caller in list(self._gate.callers.values()):

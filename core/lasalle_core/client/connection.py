@@ -9,13 +9,13 @@ import zmq
 
 from lasalle_core.access import Credential
 from lasalle_core.client.follower import Follower, Watcher
+from lasalle_core.client.routers import Routers
 from lasalle_core.client.session import RETRY, Listener, WireSession
 from lasalle_core.errors import UserError
 
 _NOW: Final = int(zmq.DONTWAIT)
 _TURN: Final = 256  # messages from one socket, before the other and the timers get a turn
 _BACKLOG: Final = 100_000
-_ANY_HOST: Final = ("0.0.0.0", "*", "[::]")
 
 Socket = zmq.Socket[bytes]
 
@@ -44,6 +44,7 @@ class Connection:
         self._feed: Socket | None = None
         self._feed_address = ""
         self._market = market
+        self._directory: object = None  # the last that was acted on
         self._cut_off = 0  # when we last tried to reach the exchange; 0 once it has answered
         self._topics: set[bytes] = set()
         self._orders = self._dial()
@@ -96,12 +97,10 @@ class Connection:
             if self.tap is not None:
                 self.tap(False, frame)
             session.receive(frame, now)
-            if session.market != self._market:
-                self._market = session.market
-                self.follower.refresh(now)
-        if busy and self._feed is not None:
-            self._connect_feed(self._feed)
+            if session.directory is not self._directory:
+                self._take_directory(now)
         if now >= session.deadline:
+            self._routers.redial(now)
             session.tick(now)
             busy = True
         return busy
@@ -116,6 +115,16 @@ class Connection:
         if self._feed is not None:
             self._feed.close(0)
 
+    def _take_directory(self, now: int) -> None:
+        directory = self._directory = self.session.directory
+        assert directory is not None
+        self._routers.hear(directory, now)
+        if self._feed is not None:
+            self._connect_feed(self._feed)
+        if directory.market != self._market:
+            self._market = directory.market
+            self.follower.refresh(now)
+
     def _dial(self) -> Socket:
         orders = self._socket(zmq.DEALER, self.session.name)
         # Nothing is queued for an exchange that is away, since it may come back as a new market.
@@ -123,11 +132,10 @@ class Connection:
         orders.setsockopt(zmq.IMMEDIATE, 1)
         orders.setsockopt(zmq.PROBE_ROUTER, 1)
         try:
-            orders.connect(self.address)
-        except zmq.ZMQError:
+            self._routers = Routers(orders, self.address)
+        except UserError:
             orders.close(0)
-            cause = f"{self.address!r} is not an address; write it like tcp://127.0.0.1:7007"
-            raise UserError(cause) from None
+            raise
         return orders
 
     def _socket(self, kind: int, session: str = "") -> Socket:
@@ -167,14 +175,8 @@ class Connection:
         self._connect_feed(self._feed)
 
     def _connect_feed(self, feed: Socket) -> None:
-        directory = self.session.directory
-        if directory is not None and directory.feed != self._feed_address:
+        if self._routers.feed != self._feed_address:
             if self._feed_address:
-                feed.disconnect(self._reachable(self._feed_address))
-            self._feed_address = directory.feed
-            feed.connect(self._reachable(directory.feed))
-
-    def _reachable(self, feed: str) -> str:
-        """A feed that is bound to every interface is on the host that takes our orders."""
-        host, _, port = feed.removeprefix("tcp://").rpartition(":")
-        return f"{self.address.rpartition(':')[0]}:{port}" if host in _ANY_HOST else feed
+                feed.disconnect(self._feed_address)
+            self._feed_address = self._routers.feed
+            feed.connect(self._feed_address)

@@ -46,6 +46,10 @@ class Scribe:
         self._entries.append(records.Skip(book, commands))
         self.books.sequencers[book].skipped.update(commands)
 
+    def move(self, move: records.Move) -> None:
+        self._entries.append(move)
+        self.books.move(move)
+
     def apply(self, sequencer: Sequencer, entry: Input, now: int) -> Result | None:
         """None if the machine crashed. Then `sequencer` is spoilt, and `salvage` must follow."""
         if self.journal is None:

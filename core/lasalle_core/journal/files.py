@@ -137,7 +137,7 @@ class FileJournal:
         self._end = self._size = HEADER_SIZE
 
     def _write_snapshot(self, first: int, chunks: Iterable[bytes]) -> None:
-        self._publish(file_name(first, SNAPSHOT), _snapshot_bytes(first, chunks))
+        self._publish(file_name(first, SNAPSHOT), snapshot_bytes(first, chunks))
 
     def _publish(self, name: str, pieces: Iterable[bytes]) -> None:
         """The file appears whole or not at all."""
@@ -189,7 +189,7 @@ class FileJournal:
                 self._disk.remove(name)
 
 
-def _snapshot_bytes(first: int, chunks: Iterable[bytes]) -> Iterator[bytes]:
+def snapshot_bytes(first: int, chunks: Iterable[bytes]) -> Iterator[bytes]:
     yield header(first)
     offset = HEADER_SIZE
     for chunk in chunks:

@@ -23,7 +23,19 @@ class Skip(Message):
     commands: list[tuple[str, int]]  # session, number
 
 
-Entry = Input | Open | Skip
+class Move(Message):
+    """A class leaves for another shard, or with no `to` arrives from one.
+
+    In a snapshot: its latest move. `chunks` are its own snapshot, until it is known to be there.
+    """
+
+    book: str
+    number: int  # of the class's moves
+    to: str
+    chunks: list[bytes]
+
+
+Entry = Input | Open | Skip | Move
 
 
 class Record(msgspec.Struct, array_like=True, gc=False):
@@ -53,4 +65,4 @@ class Rows(Message):
     rows: list[Any]
 
 
-Chunk = Book | Rows
+Chunk = Book | Rows | Move

@@ -35,6 +35,7 @@ class Books:
 
     def __init__(self, make: Maker, only: str = "") -> None:
         self.sequencers: dict[str, Sequencer] = {}
+        self.moves: dict[str, records.Move] = {}  # each class's latest, if it has ever moved
         self.time = 0  # the latest stamp
         self._make = make
         self._only = only
@@ -48,6 +49,13 @@ class Books:
         sequencer = self.sequencers[book] = Sequencer(self._make(book, listing, time))
         self.time = max(self.time, time)
         return sequencer
+
+    def move(self, move: records.Move) -> None:
+        if move.to:
+            self.sequencers.pop(move.book, None)
+        else:
+            self.load(iter(move.chunks))
+        self.moves[move.book] = move if move.to else msgspec.structs.replace(move, chunks=[])
 
     def load(self, chunks: Iterator[bytes]) -> None:
         rows = self._rows(chunks)
@@ -78,12 +86,16 @@ class Books:
                 )
 
     def dump(self) -> Iterator[bytes]:
-        for book, sequencer in self.sequencers.items():
-            machine = sequencer.machine
-            yield _encode(records.Book(book, machine.listing, max(self.time, machine.now)))
-            rows = sequencer.dump()
-            while some := list(islice(rows, _ROWS_IN_CHUNK)):
-                yield _encode(records.Rows(some))
+        yield from map(_encode, self.moves.values())
+        for book in self.sequencers:
+            yield from self.dump_book(book)
+
+    def dump_book(self, book: str) -> Iterator[bytes]:
+        machine = self.sequencers[book].machine
+        yield _encode(records.Book(book, machine.listing, max(self.time, machine.now)))
+        rows = self.sequencers[book].dump()
+        while some := list(islice(rows, _ROWS_IN_CHUNK)):
+            yield _encode(records.Rows(some))
 
     def _rows(self, chunks: Iterator[bytes]) -> Iterator[list[Any]]:
         """Up to the next book."""
@@ -93,7 +105,10 @@ class Books:
             if isinstance(chunk, records.Book):
                 self._next = chunk
                 return
-            yield from chunk.rows
+            if isinstance(chunk, records.Move):
+                self.moves[chunk.book] = chunk
+            else:
+                yield from chunk.rows
 
     def _apply(self, record: records.Record, witness: Witness | None) -> int:
         time = self.time = record.time
@@ -105,6 +120,8 @@ class Books:
                 self.open(entry.book, entry.listing, time)
             elif isinstance(entry, records.Skip):
                 self.sequencers[entry.book].skipped.update(entry.commands)
+            elif isinstance(entry, records.Move):
+                self.move(entry)
             else:
                 sequencer = self.sequencers[entry.book]
                 sequencer.feeds_market = sequencer.feeds_auctions = witness is not None

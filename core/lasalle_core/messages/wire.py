@@ -78,6 +78,8 @@ class Directory(Envelope):
     feed: str  # the address to subscribe at
     classes: dict[str, list[str]]  # each class's roots; each class also has a stock book
     market: str  # differs whenever a data folder starts anew, and all numbers with it
+    epoch: int = 0  # the router's, which is higher after each takeover
+    routers: tuple[str, ...] = ()  # on several hosts, each one's orders address; this one's first
 
 
 class Reports(Envelope):

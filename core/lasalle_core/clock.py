@@ -1,0 +1,17 @@
+"""The time of a market that runs on several hosts, whose own clocks may say anything."""
+
+from time import monotonic_ns
+
+
+class MarketClock:
+    """Runs at this host's pace, from the latest time that it has been told of. Never backwards."""
+
+    def __init__(self) -> None:
+        self.offset = -monotonic_ns()
+
+    def now(self) -> int:
+        return self.offset + monotonic_ns()
+
+    def reach(self, time: int) -> None:
+        """It is at least this late. A reading that was slow to arrive changes nothing."""
+        self.offset = max(self.offset, time - monotonic_ns())

@@ -1,0 +1,157 @@
+"""One connection to NATS. nats-py needs an event loop, which runs on a thread of its own."""
+
+import asyncio
+import random
+import threading
+import time
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any, Final, TypeVar
+from urllib.parse import urlsplit
+
+import nats.errors
+from nats.aio.client import Client
+from nats.js import JetStreamContext
+from nats.js.errors import NotFoundError
+
+from lasalle_core.errors import UserError
+
+T = TypeVar("T")
+
+TROUBLE: Final = (nats.errors.Error, TimeoutError)  # what an election or a lost server looks like
+TIMEOUT: Final = 1.5  # seconds for one request
+PATIENCE: Final = 60.0  # seconds of trouble, after which a process starts again
+
+_PAUSE: Final = 0.05
+
+
+class Unreachable(OSError):
+    """NATS has not given an answer for too long."""
+
+
+class Broker:
+    """`market` names every stream and bucket, so that several markets can share the servers."""
+
+    def __init__(
+        self,
+        servers: Sequence[str],
+        market: str,
+        replicas: int,
+        warn: Callable[[str], None],
+        patience: float = PATIENCE,
+    ) -> None:
+        self.market = market
+        self.replicas = replicas
+        self.warn = warn
+        self.where = ", ".join(urlsplit(url).netloc.rpartition("@")[2] for url in servers)
+        self.waiting = False  # the calling thread is waiting for NATS
+        self._servers = list(servers)
+        self._patience = patience
+        self._complaints: set[str] = set()
+        self._refusal = ""
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, name="nats", daemon=True)
+        self._thread.start()
+        self._client = Client()
+        self.jetstream = self.context(TIMEOUT)
+
+    def connect(self) -> None:
+        """Waits for a server, since a market's processes may start before NATS does."""
+        try:
+            self.call(self._connect())
+        except BaseException:
+            self.close()
+            raise
+
+    def context(self, timeout: float) -> JetStreamContext:
+        return self._client.jetstream(timeout=timeout)
+
+    def start(self, work: Coroutine[Any, Any, T]) -> Future[T]:
+        return asyncio.run_coroutine_threadsafe(work, self._loop)
+
+    def call(self, work: Coroutine[Any, Any, T]) -> T:
+        self.waiting = True
+        try:
+            return self.start(work).result()
+        finally:
+            self.waiting = False
+
+    async def insist(self, attempt: Callable[[], Awaitable[T]]) -> T:
+        """Try until it works. An attempt that fails may still have had its effect."""
+        began = time.monotonic()
+        while True:
+            try:
+                return await attempt()
+            except TROUBLE as error:
+                cause = str(error) or "no answer"
+                waited = time.monotonic() - began
+                if waited > self._patience:
+                    raise Unreachable(f"NATS at {self.where} is out of order: {cause}") from None
+                if waited > self._patience / 4:
+                    self._complain(cause)
+            await asyncio.sleep(_PAUSE)
+
+    async def provide(
+        self, find: Callable[[], Awaitable[T]], make: Callable[[], Awaitable[T]]
+    ) -> T:
+        """A stream or a bucket, which is made by whichever process first misses it."""
+
+        async def attempt() -> T:
+            with suppress(NotFoundError):
+                return await find()
+            await asyncio.sleep(random.uniform(0, 4 * _PAUSE))  # or all would make it at once
+            with suppress(NotFoundError):
+                return await find()
+            return await make()
+
+        return await self.insist(attempt)
+
+    def close(self) -> None:
+        if not self._loop.is_closed():
+            self.call(self._close())
+            self._loop.call_soon_threadsafe(self._loop.stop)
+            self._thread.join()
+            self._loop.close()
+
+    async def _connect(self) -> None:
+        connecting = asyncio.create_task(
+            self._client.connect(
+                self._servers,
+                name=f"lasalle {self.market}",
+                error_cb=self._on_error,
+                connect_timeout=2,
+                max_reconnect_attempts=-1,
+                reconnect_time_wait=0.2,  # type: ignore[arg-type]
+                ping_interval=1,  # with the next, leaves a server that hangs
+                max_outstanding_pings=3,
+            )
+        )
+        give_up = time.monotonic() + self._patience
+        while not (await asyncio.wait([connecting], timeout=_PAUSE))[0]:
+            if self._refusal:
+                raise UserError(f"NATS at {self.where} does not let us in: {self._refusal}")
+            if time.monotonic() > give_up:
+                raise Unreachable(f"no NATS server answers at {self.where}")
+        connecting.result()
+
+    async def _on_error(self, error: Exception) -> None:
+        if "authorization" in str(error).lower():
+            self._refusal = str(error)
+        elif not self._client.is_connected:
+            self._complain("a server does not answer")
+
+    def _complain(self, cause: str) -> None:
+        if cause not in self._complaints:
+            self._complaints.add(cause)
+            self.warn(f"waiting for NATS at {self.where}: {cause}")
+
+    async def _close(self) -> None:
+        if self._client.is_connected:
+            with suppress(*TROUBLE, OSError):
+                await asyncio.wait_for(self._client.close(), TIMEOUT)
+        others = asyncio.all_tasks() - {asyncio.current_task()}
+        for task in others:
+            task.cancel()
+        if others:
+            await asyncio.wait(others, timeout=TIMEOUT)

@@ -1,0 +1,90 @@
+"""Says when a standby should try to take over. The stream's fence decides who succeeds.
+
+A primary rewrites its key four times in each term. A standby times the silence on its own
+monotonic clock, so no two clocks are ever compared. Two processes that both think they hold the
+lease do no harm, and so a plain `put` is enough.
+"""
+
+import asyncio
+import time
+from contextlib import suppress
+from functools import partial
+from typing import Final
+
+import msgspec
+from nats.js.errors import KeyNotFoundError
+from nats.js.kv import KeyValue
+
+from lasalle_core.clock import MarketClock
+from lasalle_core.replicated.broker import TROUBLE, Broker
+
+_RENEWALS: Final = 4  # in a term
+
+
+class Claim(msgspec.Struct, frozen=True):
+    epoch: int = 0
+    time: int = 0  # the market's, which a successor carries on
+    released: bool = False  # by a clean stop, so that nobody need wait
+
+
+class Lease:
+    """`term` is in seconds."""
+
+    def __init__(self, broker: Broker, name: str, term: float, clock: MarketClock) -> None:
+        self.term = term
+        self.witnessed = False  # a live primary, and so the market's time
+        self._broker = broker
+        self._name = name
+        self._clock = clock
+        self._bucket: KeyValue | None = None
+        self._seen: tuple[int, int] | None = None  # the key's revision and the stream's end
+        self._since = 0.0
+
+    async def open(self) -> None:
+        # A renewal that is lost with its server must give way to the next within the term.
+        jetstream = self._broker.context(self.term / 2)
+        name = f"lasalle-{self._broker.market}-leases"
+        await self._broker.provide(
+            partial(self._broker.jetstream.key_value, name),
+            partial(
+                self._broker.jetstream.create_key_value, bucket=name, replicas=self._broker.replicas
+            ),
+        )
+        self._bucket = await self._broker.insist(partial(jetstream.key_value, name))
+
+    async def lapsed(self, epoch: int, end: int) -> bool:
+        """Look once, having read the stream to its `end`, where the epoch is `epoch`."""
+        assert self._bucket is not None
+        asked = time.monotonic()
+        try:
+            entry = await self._bucket.get(self._name)
+            revision, claim = entry.revision or 0, _decode(entry.value or b"{}")
+        except KeyNotFoundError:
+            revision, claim = 0, Claim()
+        if (revision, end) != self._seen:
+            self._clock.reach(claim.time)
+            self.witnessed |= self._seen is not None and revision != self._seen[0]
+            self._seen, self._since = (revision, end), time.monotonic()
+        vacant = epoch == 0 or (claim.released and claim.epoch == epoch)
+        return vacant or asked - self._since >= self.term
+
+    def excuse(self) -> None:
+        """NATS did not answer, so the primary could not renew either: start the term again."""
+        self._seen = None
+
+    async def hold(self, epoch: int) -> None:
+        while True:
+            began = time.monotonic()
+            await self._put(Claim(epoch, self._clock.now()))
+            await asyncio.sleep(began + self.term / _RENEWALS - time.monotonic())
+
+    async def release(self, epoch: int) -> None:
+        await self._put(Claim(epoch, self._clock.now(), released=True))
+
+    async def _put(self, claim: Claim) -> None:
+        assert self._bucket is not None
+        with suppress(*TROUBLE):
+            await self._bucket.put(self._name, msgspec.json.encode(claim))
+
+
+_decode = msgspec.json.Decoder(Claim).decode

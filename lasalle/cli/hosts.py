@@ -1,0 +1,146 @@
+"""The commands of a market on several hosts."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import msgspec
+import typer
+
+from lasalle_core.errors import UserError
+
+if TYPE_CHECKING:
+    from lasalle.hosts.station import Station
+
+Config = Annotated[Path, typer.Argument(help="The market's TOML file, with its hosts table.")]
+At = Annotated[
+    str | None,
+    typer.Option(
+        metavar="HOST[:PORT]",
+        help="Which of its places to take.",
+        show_default="the first that is here and free",
+    ),
+]
+Data = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="This process's folder.", show_default="lasalle-data/NAME"),
+]
+
+
+def router(config: Config, at: At = None, data: Data = None) -> None:
+    """On several hosts: run the router, or its standby."""
+    from lasalle.config import load_plan
+    from lasalle.hosts.front import serve
+
+    plan = load_plan(config)
+    station = _station(config, "router", at, data)
+    for note in plan.notes:
+        station.warn(note)
+    serve(station, plan)
+    station.leave()
+
+
+def shard(
+    config: Config,
+    number: Annotated[str, typer.Argument(metavar="N", help="Which shard: 0, or shard-0.")],
+    at: At = None,
+    data: Data = None,
+) -> None:
+    """On several hosts: run a shard, or its standby."""
+    _serve_books(_station(config, _shard_name(number), at, data))
+
+
+def cbsx(config: Config, at: At = None, data: Data = None) -> None:
+    """On several hosts: run CBSX, or its standby."""
+    _serve_books(_station(config, "cbsx", at, data))
+
+
+def gateway(config: Config, data: Data = None) -> None:
+    """On several hosts: run the FIX gateway."""
+    from lasalle.hosts.outposts import serve_gateway
+
+    station = _station(config, "gateway", None, data)
+    serve_gateway(station)
+    station.leave()
+
+
+def page(config: Config, data: Data = None) -> None:
+    """On several hosts: serve the live page."""
+    from lasalle.hosts.outposts import serve_page
+
+    station = _station(config, "page", None, data)
+    serve_page(station)
+    station.leave()
+
+
+def hosts(
+    config: Config,
+    as_json: Annotated[bool, typer.Option("--json", help="Print it for a program.")] = False,
+    wait: Annotated[
+        str, typer.Option(metavar="TIME", help="Give the market this long to be whole.")
+    ] = "0s",
+) -> None:
+    """On several hosts: show each process's state. Exits 1 unless every class can trade."""
+    import time
+
+    from lasalle.hosts.layout import read_layout
+    from lasalle.hosts.probes import is_whole, survey
+
+    layout, give_up = read_layout(config), time.monotonic() + _seconds(wait)
+    while not is_whole(found := survey(layout)) and time.monotonic() < give_up:
+        time.sleep(0.2)
+    if as_json:
+        print(msgspec.json.format(msgspec.json.encode(list(found.values()))).decode())
+    else:
+        rows = [("process", "address", "state", "epoch", "classes")]
+        for it in found.values():
+            classes = ["unserved:", *it.unserved] if it.unserved else it.classes
+            rows.append((it.name, it.address, it.state, str(it.epoch or "-"), " ".join(classes)))
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        for row in rows:
+            print("  ".join(map(str.ljust, row, widths)).rstrip())
+    if not is_whole(found):
+        sys.exit(1)
+
+
+def move(
+    config: Config,
+    name: Annotated[str, typer.Argument(metavar="CLASS")],
+    to: Annotated[str, typer.Argument(metavar="N", help="Its new shard: 1, or shard-1.")],
+    wait: Annotated[str, typer.Option(metavar="TIME", help="How long to wait for it.")] = "60s",
+) -> None:
+    """On several hosts: move a class to another shard while the market runs."""
+    from lasalle.hosts import moving
+    from lasalle.hosts.layout import read_layout
+
+    moving.move(read_layout(config), name.upper(), _shard_name(to), _seconds(wait))
+    print(f"{name.upper()} is on {_shard_name(to)}")
+
+
+def _station(config: Path, name: str, at: str | None, data: Path | None) -> Station:
+    from lasalle.hosts.layout import read_layout
+    from lasalle.hosts.station import Station
+
+    return Station(read_layout(config), name, at, data)
+
+
+def _serve_books(station: Station) -> None:
+    from lasalle.hosts.books import serve
+
+    serve(station)
+    station.leave()
+
+
+def _shard_name(number: str) -> str:
+    return f"shard-{number.lower().removeprefix('shard-')}"
+
+
+def _seconds(wait: str) -> float:
+    from lasalle_core.times import SECOND, parse_duration
+
+    try:
+        return parse_duration(wait) / SECOND
+    except UserError as error:
+        raise UserError(f"--wait: {error}") from None
