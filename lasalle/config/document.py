@@ -80,7 +80,8 @@ class Table:
         """A list, which may also be one value, or one string with commas."""
         given = self.values.get(key, [])
         if isinstance(given, str):
-            given = [word.strip() for word in given.split(",")]
+            # A comma between digits may be a decimal one, and is left for `read` to refuse.
+            given = [word.strip() for word in re.split(r"(?<!\d),|,(?!\d)", given)]
         items = []
         for item in given if isinstance(given, list) else [given]:
             try:

@@ -38,13 +38,22 @@ class Findings:
         self.runs = runs
         given = runs[0]["settings"]
         self.compared = [n for n in given if any(run["settings"][n] != given[n] for run in runs)]
-        self.fixed = {name: value for name, value in given.items() if name not in self.compared}
         self.variants: dict[str, list[Measures]] = {}
         for run in runs:
             label = " ".join(f"{name}={run['settings'][name]}" for name in self.compared)
-            self.variants.setdefault(label or "mean", []).append(run)
+            self.variants.setdefault(label or ("mean" if len(runs) > 1 else "value"), []).append(
+                run
+            )
         self.seeds = [run["seed"] for run in next(iter(self.variants.values()))]
         self.topics = [topic for topic in self._topics() if topic.lines]
+
+    @property
+    def headings(self) -> list[str]:
+        """The variants by their values alone."""
+        return [
+            ", ".join(runs[0]["settings"][name] for name in self.compared) or label
+            for label, runs in self.variants.items()
+        ]
 
     def histogram(self, kind: str) -> dict[str, dict[int, float]]:
         """For each variant, the percentage of its auctions in each bin of duration."""

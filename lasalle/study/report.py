@@ -17,7 +17,7 @@ _COLOURS = ("#2b6cb0", "#dd8a1e", "#2f9e78", "#b5528f", "#6b5fc7", "#c8452f", "#
 
 def as_text(findings: Findings) -> str:
     labels = list(findings.variants)
-    changes = [f"diff. {label.partition('=')[2]}" for label in labels[1:]]
+    changes = [f"diff. {heading}" for heading in findings.headings[1:]]
     rows = [["", *labels, *(["difference"] if len(changes) == 1 else changes)]]
     for topic in findings.topics:
         rows.append([f"{topic.title} ({topic.unit})"])
@@ -64,7 +64,7 @@ def axis(topic: Topic) -> list[float]:
     if topic.unit.startswith("%"):
         high = min(high, 100)
     power = 10.0 ** floor(log10((high - low) / 5))
-    step = next(power * size for size in (1, 2, 5, 10) if 5 * power * size >= high - low)
+    step = next(power * size for size in (1, 2, 2.5, 5, 10) if 5 * power * size >= high - low)
     return [round(n * step, 9) for n in range(floor(low / step), ceil(high / step) + 1)]
 
 

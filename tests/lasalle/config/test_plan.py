@@ -121,6 +121,7 @@ def test_the_starter_shows_every_setting_at_its_default_and_every_protection(loa
         ("[class.XYZ]\nprice = 1", "line 1: class XYZ has no series"),
         ('[class."X Z"]', "line 1: class 'X Z' is not a letter"),
         ('[class.A]\nseries = [\n"A071117C00045000",\n"A45C",\n]', "line 4: series: 'A45C' is not"),
+        ('[class.A]\nstrikes = "12,5"', "line 2: strikes: '12,5' is not a price"),
         ("[class.A]\nexpiries = [2007-11-17]", "line 2: class A has expiries but no strikes"),
         ("[class.A]\nstrikes = [1]\nexpiries = [2007-01-20]", "line 3: .* before the trading date"),
         ('date = "11/12/2007"\n' + XYZ, "line 1: date: '11/12/2007' is not a date"),
@@ -135,7 +136,7 @@ def test_the_starter_shows_every_setting_at_its_default_and_every_protection(loa
         (XYZ + "[member.A]\nmax-size = 0", "line 4: max-size: 0 is not a whole number from 1"),
         (XYZ + "[member.operator]", "line 3: the name operator is the exchange's own"),
     ],
-    ids=range(28),
+    ids=range(29),
 )
 def test_a_mistake_names_its_file_line_and_cause(load, text, message):
     with pytest.raises(UserError, match=f"market.toml, {message}"):
