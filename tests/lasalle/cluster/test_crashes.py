@@ -6,6 +6,7 @@ import resource
 import shutil
 import signal
 import threading
+import time
 
 import pytest
 
@@ -22,7 +23,7 @@ from lasalle_core.journal.replay import Books
 from lasalle_core.listing import Membership
 from lasalle_core.messages.queries import AskAccount
 from lasalle_core.status import read_status
-from lasalle_core.times import SECOND
+from lasalle_core.times import DAY, SECOND
 from tests.lasalle.cluster.wiring import BUY_WRITE, CALL, eventually, listing
 from tests.manual import ROOT
 
@@ -32,8 +33,8 @@ QUOTES = {
 }
 
 
-def start(data, **options):
-    listings = [listing(members=[Membership(firm=HOUSE, appointed=True)])]
+def start(data, settings=None, **options):
+    listings = [listing(members=[Membership(firm=HOUSE, appointed=True)], **settings or {})]
     return Launcher(listings, data, Options(port=0, metrics=False, **options), QUOTES)
 
 
@@ -143,6 +144,32 @@ def test_a_command_that_kills_its_process_outright_is_rejected_at_the_third_deat
         assert [order.state for order in orders] == ["live", "rejected", "live"]
         assert process(tmp_path, "shard-0").restarts == 3
     assert len(replayed(tmp_path)["XYZ"].answer("FUND", AskAccount()).orders) == 2
+
+
+@pytest.mark.full
+def test_a_process_that_cannot_start_is_tried_again_until_it_can(tmp_path, capfd):
+    log = tmp_path / "journal/1-shard-0/000000000000.log"
+    with start(tmp_path), Client("FUND", tmp_path) as fund:
+        fund.buy(1, CALL, "0.50", id="a")
+        with log.open("r+b", buffering=0) as file:
+            file.write(b"X")
+            os.kill(process(tmp_path, "shard-0").pid, signal.SIGKILL)
+            eventually(lambda: process(tmp_path, "shard-0").restarts >= 3)
+            fund.buy(100, "XYZ", "39.99").wait(timeout=60)
+            file.seek(0)
+            file.write(b"L")
+        fund.cancel("a")
+        assert fund.positions() == {"XYZ": 100}
+    assert capfd.readouterr().err.count("is damaged at byte 0") >= 2
+
+
+def test_timers_keep_their_length_when_the_wall_clock_is_behind_the_journal(tmp_path):
+    tomorrow = time.time_ns() + DAY
+    start(tmp_path, {"coa": "100ms"}, clock=tomorrow).close()
+    with start(tmp_path), Client("FUND", tmp_path) as fund:
+        order = fund.buy(1, BUY_WRITE, "39.00", coa=True)
+        assert order.wait(timeout=60)
+        assert [(fill.via, fill.time > tomorrow) for fill in order.fills] == [("coa", True)]
 
 
 def test_a_change_of_shards_that_was_cut_short_is_done_again(tmp_path):
