@@ -11,6 +11,7 @@ from lasalle.bench.figures import FULL, QUICK, Effort, Spoiled
 from lasalle.bench.stage import Stage
 from lasalle.cli.bench import bench as command
 from lasalle.testing import Market
+from tests.manual import examples, run
 
 BRIEF = Effort(rounds=1, scale=0.02)
 TARGETS = {
@@ -87,11 +88,11 @@ def test_each_gives_its_figures(names):
 def test_a_running_market_is_left_as_it_was_but_for_three_series(tmp_path):
     with Market(tmp_path, clock="wall", fix=True) as market:
         watcher = market.client("FUND")
-        before = watcher.series("ABC")
+        before = watcher.series("XYZ")
         top = watcher.top(before[0])
         measure(["throughput-batched", "fix"], Stage(BRIEF, data=market.data))
-        added = watcher.series("ABC")[len(before) :]
-        assert added == [f"ABC991219C0000{n}000" for n in (1, 2, 3)]
+        added = watcher.series("XYZ")[len(before) :]
+        assert added == [f"XYZ991219C0000{n}000" for n in (1, 2, 3)]
         assert [watcher.depth(symbol) for symbol in added] == [([], [])] * 3
         assert watcher.top(before[0]) == top
 
@@ -151,3 +152,8 @@ def test_a_mistake_is_one_line(tmp_path, arguments, cause):
     done = bench(*arguments, cwd=tmp_path)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert cause in done.stderr
+
+
+@pytest.mark.parametrize("example", examples("docs/performance.md", "sh"), ids=str)
+def test_the_manual(example, tmp_path):
+    assert "complex-growth" in run(example, tmp_path).splitlines()[4]
