@@ -10,7 +10,7 @@ from typing import Final
 import msgspec
 
 from lasalle_core.client.session import WireSession
-from lasalle_core.messages.commands import Command
+from lasalle_core.messages.commands import Command, MassQuote
 from lasalle_core.messages.queries import Question, Reply
 from lasalle_router.fix.framing import Clock
 from lasalle_router.fix.session import Later
@@ -19,6 +19,9 @@ from lasalle_router.fix.store import Shelf, Store
 MAX_UNANSWERED: Final = 10_000  # commands; past this, the client's messages wait
 
 _FRAME: Final = 256  # commands
+_QUOTES: Final = 8  # in a mass quote, that count as one command
+
+Entries = dict[str, tuple[str, str, str]]  # by symbol: QuoteSetID, QuoteEntryID and Symbol as sent
 
 
 class Waiting(Later):
@@ -38,6 +41,7 @@ class Request(msgspec.Struct, array_like=True):
     number: int
     command: Command
     errand: str = ""  # the FIX message that it is one part of, if that is to be acknowledged
+    entries: Entries | None = None  # of a quote or a mass quote
 
     @property
     def key(self) -> str:
@@ -86,11 +90,13 @@ class Courier:
             self.wire.join(book, self._clock.steady, 0, 1)
             self._settle(book, Place(0, 1))
 
-    def post(self, book: str, command: Command, errand: str = "") -> int:
+    def post(
+        self, book: str, command: Command, errand: str = "", entries: Entries | None = None
+    ) -> int:
         place = self._places[book]
         place.sent += 1
         self._stored_places.put(book, place)
-        request = Request(book, place.sent, command, errand)
+        request = Request(book, place.sent, command, errand, entries)
         self._stored.put(request.key, request)
         self._queue(request)
         return place.sent
@@ -101,8 +107,12 @@ class Courier:
             return
         unsent, self._unsent = self._unsent, {}
         for book, commands in unsent.items():
-            for at in range(0, len(commands), _FRAME):
-                self.wire.submit(book, commands[at : at + _FRAME], self._clock.steady)
+            start = weight = 0
+            for end, command in enumerate(commands, 1):
+                weight += _weight(command)
+                if weight >= _FRAME or end == len(commands):
+                    self.wire.submit(book, commands[start:end], self._clock.steady)
+                    start, weight = end, 0
 
     def reached(self, book: str, wanted: int) -> bool:
         """Reports before `wanted` have been taken. False if the book is none of ours yet."""
@@ -121,7 +131,7 @@ class Courier:
         first = self._places[book].sent - len(requests) + 1 if requests else last + 1
         for number in range(first, min(last + 1, first + len(requests))):
             request = requests.pop(number)
-            self.unanswered -= 1
+            self.unanswered -= _weight(request.command)
             self._stored.put(request.key, None)
             yield request
 
@@ -164,4 +174,8 @@ class Courier:
     def _queue(self, request: Request) -> None:
         self._requests[request.book][request.number] = request
         self._unsent.setdefault(request.book, []).append(request.command)
-        self.unanswered += 1
+        self.unanswered += _weight(request.command)
+
+
+def _weight(command: Command) -> int:
+    return 1 + len(command.quotes) // _QUOTES if isinstance(command, MassQuote) else 1

@@ -8,7 +8,7 @@ from lasalle_core.limits import MAX_ID, MAX_MASS_QUOTE
 from lasalle_core.messages import commands, reports
 from lasalle_core.messages.base import Side
 from lasalle_core.symbols import is_strategy, stock_book
-from lasalle_router.fix.courier import Request
+from lasalle_router.fix.courier import Entries, Request
 from lasalle_router.fix.desk import Desk
 from lasalle_router.fix.instruments import NO_SYMBOL, instrument, label_of
 from lasalle_router.fix.orders import check_id
@@ -52,26 +52,27 @@ class Quotes:
     def quote(self, message: Message) -> None:
         errand = _errand(message, 0)
         errand.fields["Symbol"] = label_of(message) or NO_SYMBOL
-        parcel: Parcel = []
         try:
             if "QuoteReqID" in message:
                 self._respond(message, errand)
                 return
             symbol = self._catalog.symbol(message)
             book = self._catalog.book(symbol)
-            parcel.append((book, commands.Quote(symbol, *_sides(message, message))))
-            self._courier.open([book])
-            self._note(symbol, Quoted(book, message["QuoteID"][:MAX_ID], label_of(message)))
-            errand.fields |= instrument(symbol, label_of(message), self._desk.old)
+            command = commands.Quote(symbol, *_sides(message, message))
         except Breach as breach:
             errand.failures.append(("", "", "", breach.code, breach.reason))
-        self._post(errand, parcel)
+            self.acknowledge(errand)
+            return
+        self._courier.open([book])
+        errand.fields |= instrument(symbol, label_of(message), self._desk.old)
+        entry = ("", message["QuoteID"][:MAX_ID], label_of(message))
+        self._post(errand, [(book, command)], {symbol: entry})
 
     def mass_quote(self, message: Message) -> None:
         """Each entry is accepted or rejected by itself."""
         errand = _errand(message, 0)
         rows: dict[str, list[commands.QuoteRow]] = {}
-        noted: list[tuple[str, Quoted]] = []
+        named: Entries = {}
         sets = message.entries("NoQuoteSets")
         entries = [(each, entry) for each in sets for entry in each.entries("NoQuoteEntries")]
         if len(entries) > MAX_MASS_QUOTE:
@@ -91,17 +92,15 @@ class Quotes:
                 errand.failures.append((set_id, id, label_of(entry), code, str(error)))
             else:
                 rows.setdefault(book, []).append(row)
-                noted.append((symbol, Quoted(book, id, label_of(entry), set_id)))
+                named[symbol] = (set_id, id, label_of(entry))
         self._courier.open(rows)
-        for symbol, quoted in noted:
-            self._note(symbol, quoted)
         errand.entries = len(entries)
         parcel: Parcel = [
             (book, commands.MassQuote(quotes[at : at + _ROWS]))
             for book, quotes in rows.items()
             for at in range(0, len(quotes), _ROWS)
         ]
-        self._post(errand, parcel)
+        self._post(errand, parcel, named)
 
     def cancel(self, message: Message) -> None:
         kind = int(message["QuoteCancelType"])
@@ -111,20 +110,18 @@ class Quotes:
         parcel: Parcel = []
         try:
             parcel = self._cancels(message, kind, entries)
-            self._courier.open(book for book, _ in parcel)
         except Breach as breach:
             errand.failures.append(("", "", "", breach.code, breach.reason))
+        self._courier.open(book for book, _ in parcel)
         self._post(errand, parcel)
 
     def rejected(self, request: Request, errand: Errand, symbol: str, code: str, why: str) -> None:
-        quoting = isinstance(request.command, commands.Quote | commands.MassQuote)
-        quoted = self._blotter.quotes.get(symbol) if quoting else None
-        if quoted is None:
-            errand.failures.append(("", "", symbol, code, why))
-            return
-        errand.failures.append((quoted.set, quoted.client_id, quoted.label, code, why))
-        quoted.client_id = quoted.previous or quoted.client_id
-        self._blotter.quotes.put(symbol, quoted)
+        set_id, id, label = (request.entries or {}).get(symbol, ("", "", ""))
+        errand.failures.append((set_id, id, label, code, why))
+        quoted = self._blotter.quotes.get(symbol)
+        if quoted is not None and quoted.client_id == id:
+            quoted.client_id = quoted.previous
+            self._blotter.quotes.put(symbol, quoted if quoted.previous else None)
 
     def withdrawn(self, report: reports.Cancelled) -> None:
         """The exchange has taken a quote's side away."""
@@ -229,21 +226,26 @@ class Quotes:
             return [(self._catalog.book(s), commands.CancelAll(s, orders=False)) for s in symbols]
         return [(book, commands.CancelAll(orders=False)) for book in books]
 
-    def _note(self, symbol: str, quoted: Quoted) -> None:
-        old = self._blotter.quotes.get(symbol)
-        quoted.previous = "" if old is None else old.client_id
-        self._blotter.quotes.put(symbol, quoted)
-
-    def _post(self, errand: Errand, parcel: Parcel) -> None:
+    def _post(self, errand: Errand, parcel: Parcel, entries: Entries | None = None) -> None:
         if not parcel:
             self.acknowledge(errand)
             return
         key = self._desk.start_errand(errand, len(parcel))
         for book, command in parcel:
-            self._courier.post(book, command, key)
+            own = entries and {symbol: entries[symbol] for symbol in _symbols(command)}
+            self._courier.post(book, command, key, own)
+        for symbol, (_, id, label) in (entries or {}).items():
+            old = self._blotter.quotes.get(symbol)
+            self._blotter.quotes.put(symbol, Quoted(id, label, old.client_id if old else ""))
 
     def _status_message(self) -> str:
         return "MassQuoteAcknowledgement" if self._desk.old else "QuoteStatusReport"
+
+
+def _symbols(command: commands.Command) -> list[str]:
+    if isinstance(command, commands.MassQuote):
+        return [row[0] for row in command.quotes]
+    return [command.symbol] if isinstance(command, commands.Quote) else []
 
 
 def _errand(message: Message, status: int) -> Errand:

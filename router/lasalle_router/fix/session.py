@@ -282,7 +282,7 @@ class Session:
 
     def _too_low(self, number: int) -> None:
         text = f"MsgSeqNum too low, expecting {self._numbers.next_in} but received {number}"
-        self.send("Logout", {"Text": text})
+        self.send("Logout", {"Text": f"{text}; a Logon with 141=Y starts again from 1"})
         self.close(text)
 
     def _act(self, message: Message) -> None:

@@ -54,10 +54,8 @@ class Ticket(msgspec.Struct, array_like=True, gc=False):
 
 
 class Quoted(msgspec.Struct, array_like=True, gc=False):
-    book: str
     client_id: str  # the QuoteID, or in a mass quote the QuoteEntryID
     label: str
-    set: str = ""
     previous: str = ""  # the id that stands again if this quote is rejected
 
 

@@ -144,3 +144,15 @@ def test_a_quote_in_a_strategy_trades_with_the_complex_order_book(rig, maker, ac
     reversed_legs = f"555=2|600={C50}|623=1|624=1|600={C45}|623=1|624=2"
     got = maker.ask(f"35=S|117=q|55=XYZ|{reversed_legs}|132=-0.60|134=2")
     expect(got, "11=q|442=3|54=1|31=-0.60|39=2", "442=2", "442=2", f"{ack}|297=0")
+
+
+def test_a_rejection_does_not_rename_the_quote_that_follows_it(rig, maker):
+    maker.ask(f"35=S|117=first|55={C50}|132=1|134=1")
+    rig.operator.delay("MM1", "1s")
+    for id, price in (("bad", "1.02"), ("good", "1.00")):
+        maker.send(f"35=i|117={id}|296=1|302=s|295=1|299={id}|55={C45}|132={price}|134=1")
+    rig.settle()
+    rig.operator.delay("MM1", 0)
+    expect(maker.news(), "117=bad|297=5|299=bad", "117=good|297=0")
+    rig.native.sell(1, C45, "1.00")
+    expect(maker.news(), "11=good|39=2")
