@@ -74,10 +74,10 @@ class Stage:
     ) -> Iterator[Market]:
         """A cluster as `lasalle up` starts it, but with no page and no limit on a member's rate."""
         options = Options(port=0, shards=shards, sync=sync, rate=0, restart=False)
-        plan = Plan(tables={"fix": {"enabled": fix}, "page": {"enabled": False}})
+        extras = [extra for extra in servers(Plan(), options) if extra.role == "fix"] if fix else []
         with tempfile.TemporaryDirectory(prefix="lasalle-bench-") as folder:
             data = Path(folder) / "data"
-            with Launcher(listings, data, options, extras=servers(plan, options)) as launcher:
+            with Launcher(listings, data, options, extras=extras) as launcher:
                 yield Market(data, launcher.status)
 
     @contextmanager
