@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from lasalle.bench import clients, cluster, engine, mechanisms, workload
+from lasalle.bench import clients, cluster, engine, mechanisms, replicated, workload
 from lasalle.bench.apart import run_apart
 from lasalle.bench.figures import QUICK, Figure, Spoiled
 from lasalle.bench.stage import Stage
@@ -52,6 +52,7 @@ BENCHMARKS = {
     "round-trip-synced": Benchmark(
         cluster.round_trip_synced, "a synced echo", Target(False, 1.3), visits=True
     ),
+    "round-trip-replicated": Benchmark(replicated.round_trip, "a synced round trip", quick=False),
     "throughput": Benchmark(cluster.throughput, "the echo", Target(True, 0.5), visits=True),
     "throughput-batched": Benchmark(
         cluster.throughput_batched, "the echo", Target(True, 0.2), visits=True
@@ -96,6 +97,7 @@ def choose(names: Sequence[str], stage: Stage, plot: bool = False) -> list[str]:
             name
             for name, benchmark in BENCHMARKS.items()
             if name != "workload"
+            and (name != "round-trip-replicated" or replicated.possible())
             and (benchmark.visits or stage.data is None)
             and (benchmark.quick or stage.effort != QUICK)
         ]

@@ -16,9 +16,9 @@ def bench(
         typer.Argument(
             metavar="[NAME]...",
             help="engine, engine-deep, engine-uma, quotes, round-trip, round-trip-p99, "
-            "round-trip-synced, throughput, throughput-batched, stock-option, auction-lateness, "
-            "growth, complex-growth, memory, latency, latency-synced, load, shards, client, fix, "
-            "opening.",
+            "round-trip-synced, round-trip-replicated, throughput, throughput-batched, "
+            "stock-option, auction-lateness, growth, complex-growth, memory, latency, "
+            "latency-synced, load, shards, client, fix, opening.",
         ),
     ] = None,
     quick: Annotated[

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from lasalle.bench import catalog, engine, peer
+from lasalle.bench import catalog, engine, peer, replicated
 from lasalle.bench.figures import FULL, QUICK, Effort, Spoiled
 from lasalle.bench.stage import Stage
 from lasalle.cli.bench import bench as command
@@ -33,6 +33,7 @@ TARGETS = {
 PARTS = {
     "latency": ["p50", "p90", "p99", "p99.9"],
     "latency-synced": ["p50", "p90", "p99", "p99.9"],
+    "round-trip-replicated": ["", "p99"],
     "client": ["round-trip", "throughput", "throughput-batched"],
     "fix": ["round-trip", "throughput"],
     "opening": ["rotation", "halt"],
@@ -83,6 +84,12 @@ def test_the_help_names_every_benchmark():
 )
 def test_each_gives_its_figures(names):
     measure(names, Stage(BRIEF))
+
+
+@pytest.mark.full
+def test_the_replicated_round_trip_stands_beside_the_local_one(need):
+    need(replicated.possible(), "nats-server and nats-py")
+    measure(["round-trip-replicated"], Stage(BRIEF))
 
 
 def test_a_running_market_is_left_as_it_was_but_for_three_series(tmp_path):
