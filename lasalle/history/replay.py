@@ -5,6 +5,7 @@ It changes nothing in the folder, so the market may be stopped, crashed or runni
 
 import heapq
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -27,9 +28,10 @@ from lasalle_core.messages.internal import CBSX
 from lasalle_core.messages.link import LinkMessage
 from lasalle_core.messages.queries import AskAccount
 from lasalle_core.messages.tape import TapeEntry
-from lasalle_core.sequencer import Result, Sequencer
+from lasalle_core.sequencer import RULES_VERSION, Result, Sequencer
 from lasalle_core.status import is_running
 from lasalle_core.symbols import class_of
+from lasalle_shards.machine import ClassMachine
 
 _FRAMING = len(block(b"", 0))
 
@@ -120,7 +122,7 @@ class History:
             )
 
     def _records(self, reader: Reader, observer: Observer) -> Iterator[int]:
-        contents = reader.earliest()
+        contents = _earliest(reader)
         where, number = contents.where, contents.first
         books = _restore(reader, number)
         self._start(reader, number, books, observer)
@@ -164,7 +166,10 @@ class History:
             else:
                 self._compare(path, book, sequencer, self.books[book])
         if resumed and not self._broken:
-            self.notes.append(f"what {', '.join(resumed)} did before {path} is no longer kept")
+            self.notes.append(
+                f"the history of {', '.join(resumed)} starts at {path}: earlier records are no "
+                "longer kept, or were made under earlier rules"
+            )
         self.snapshots += first in reader.snapshots
         self._adopt(books, reader.disk.path(""))
 
@@ -215,6 +220,19 @@ def _taping(book: str, listing: Listing, now: int) -> Machine:
     return machine
 
 
+def _earliest(reader: Reader) -> Contents:
+    """Records made under other rules cannot be replayed, so start from a snapshot after them."""
+    first = reader.earliest().first
+    for later in (n for n in reader.snapshots if n > first and n in reader.segments):
+        record = next(Reader(reader.disk).start_at(first).records, b"")
+        with suppress(msgspec.DecodeError):
+            if _decode_stamp(record).rules != RULES_VERSION:
+                first = later
+                continue
+        break
+    return reader.start_at(first)
+
+
 def _restore(reader: Reader, first: int) -> Books:
     books = Books(_taping)
     try:
@@ -247,6 +265,8 @@ def _standing(sequencer: Sequencer) -> dict[str, object]:
         "its next deadline": sequencer.deadline(),
         "its reservations": (machine.repeat(), machine.oldest_hold()),
     }
+    if isinstance(machine, ClassMachine):
+        standing["its copy of the CBSX market"] = machine.link.market
     for firm in machine.members:
         account = sequencer.answer(firm, AskAccount())
         standing[f"the account of {firm}"] = msgspec.msgpack.encode(account)

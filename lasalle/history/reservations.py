@@ -111,7 +111,7 @@ class Reservations:
             elif id > self._seen_before or id in self._held_before:
                 self._complain(
                     f"{half.place}: {name} committed reservation {id} ({_describe(half)}), "
-                    "but CBSX has neither printed nor held that stock"
+                    "but CBSX has not printed that stock, and never will"
                 )
         for id, half in self._printed.items():
             if id > self._decided_before and not (running and id > _decided(option)):

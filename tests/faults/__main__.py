@@ -22,6 +22,7 @@ def main():
         outcomes = map(simulate, range(given.first, given.first + given.seeds))
     else:
         outcomes = [simulate(given.seed, print, given.keep)]
+        print(f"the frames' fingerprint is {outcomes[0].fingerprint:08x}")
     counts, run, failed = Counter(), 0, 0
     for outcome in outcomes:
         counts += outcome.counts

@@ -1,12 +1,15 @@
 """A member's program: a real wire session, which remembers all that it sent and saw."""
 
+import time
 from collections import defaultdict
 
+from lasalle_core.client.connection import Connection
 from lasalle_core.client.follower import Follower, Watcher
 from lasalle_core.client.session import Listener, WireSession
 from lasalle_core.messages.commands import Order, Respond
 from lasalle_core.messages.feed import Print
 from lasalle_core.messages.reports import Accepted, Rejected
+from lasalle_core.symbols import stock_book
 from lasalle_core.times import NEVER
 
 
@@ -21,6 +24,7 @@ class Member(Listener, Watcher):
         self.reports = defaultdict(list)
         self.prints = defaultdict(list)
         self.session = None
+        self.leaves_early = False  # its firm goes on trading after it has stopped listening
         self._answered = set()  # ids of orders and responses
         self._complain = complain
 
@@ -61,6 +65,20 @@ class Member(Listener, Watcher):
 
     def on_events(self, book, time, events):
         self.prints[book] += [event for event in events if isinstance(event, Print)]
+
+
+class LiveMember(Member):
+    def __init__(self, name, complain, status):
+        super().__init__(name, complain)
+        self.connection = Connection(status.orders, name, self, self, status.credential(self.firm))
+        self.session = self.connection.session
+        for process in status.processes:
+            for name in process.classes:
+                self.join(name, time.monotonic_ns())
+                self.join(stock_book(name), time.monotonic_ns())
+
+    def outstanding(self):
+        return sum(len(sent) - self.done[book] for book, sent in self.sent.items())
 
 
 class SimulatedMember(Member):

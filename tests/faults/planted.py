@@ -8,7 +8,7 @@ from lasalle_core.messages.inputs import Link
 from lasalle_core.messages.internal import CBSX, Links
 from lasalle_core.messages.link import Hold, Release
 from lasalle_core.symbols import partner
-from lasalle_core.times import MILLISECOND, SECOND
+from lasalle_core.times import MILLISECOND
 from tests.faults.simulator import World
 
 
@@ -60,7 +60,7 @@ class EarlyCommit(World):
 
 
 class ExpiringHold(World):
-    """CBSX releases a hold by itself once it is a second old."""
+    """CBSX releases a hold by itself once its class must have stopped waiting."""
 
     def lay_out(self):
         super().lay_out()
@@ -72,7 +72,7 @@ class ExpiringHold(World):
         host = cluster.hosts.get(CBSX)
         for book, seat in host.seats.items() if host else ():
             for held in list(seat.sequencer.machine.holds.values()):
-                if cluster.now - held.since > SECOND:
+                if cluster.now - held.since > 300 * MILLISECOND:
                     release = msgspec.msgpack.encode(Links([Link(book, Release(held.id))]))
                     host.receive(cluster.placement.host_of[partner(book)], release)
 

@@ -27,8 +27,8 @@ class Record(Audit):
 
 
 def check(data, members):
-    """The verdict of `verify`, with every broken promise among its problems. Each member must have
-    caught up with every book, and be its firm's only sender of orders."""
+    """The verdict of `verify`, with every broken promise among its problems. A member that sends
+    orders must be the only one of its firm to do so."""
     history, record = History(data), Record()
     history.replay(record)
     verdict = record.finish(history)
@@ -46,7 +46,7 @@ def _reports(member, book, sequencer, record):
     for number, (ours, theirs) in enumerate(zip(seen, kept, strict=False), 1):
         if ours != theirs:
             return f"report {number} was {ours}, but the journal gives {theirs}"
-    if len(seen) != len(kept):
+    if len(seen) > len(kept) or (len(seen) < len(kept) and not member.leaves_early):
         return f"it saw {len(seen)} reports, but the journal gives {len(kept)}"
     return None
 

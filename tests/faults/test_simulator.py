@@ -1,0 +1,68 @@
+import os
+import subprocess
+import sys
+from collections import Counter
+
+import pytest
+
+from tests.faults import planted
+from tests.faults.simulator import simulate
+from tests.faults.trouble import AMBUSHES, STEPS
+from tests.manual import ROOT
+
+
+def check(seeds):
+    counts = Counter()
+    for seed in seeds:
+        outcome = simulate(seed)
+        assert outcome.problems == [], f"replay it with: python -m tests.faults --seed {seed}"
+        counts += outcome.counts
+    return counts
+
+
+def test_the_promise_holds_through_every_fault_at_every_step():
+    counts = check(range(200))
+    faults = [
+        *(f"a {step} {ambush}" for step in STEPS for ambush in AMBUSHES),
+        *(f"death at a {action}" for action in ("write", "sync", "truncate", "rename", "remove")),
+        *("torn write", "full disk", "router killed", "host killed", "another number of shards"),
+        *("member restarted", "member dropped", "snapshots"),
+    ]
+    assert [fault for fault in faults if not counts[fault]] == []
+    assert counts["reservations"] > 1_000
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("first", range(200, 2_000, 200))
+def test_the_promise_holds_for_more_seeds(first):
+    check(range(first, first + 200))
+
+
+@pytest.mark.parametrize(
+    ("world", "complaint"),
+    [
+        (planted.EarlyCommit, "never traded its option legs"),
+        (planted.EarlyCommit, "but the journal gives"),
+        (planted.ExpiringHold, "but CBSX has not printed that stock"),
+        (planted.NoSync, "but the journal"),
+        (planted.NoRestart, "after the faults stopped, cbsx is not running"),
+    ],
+)
+def test_a_planted_bug_is_caught_and_its_seed_replays(world, complaint):
+    outcomes = (simulate(seed, world=world) for seed in range(200))
+    caught = next((it for it in outcomes if complaint in "\n".join(it.problems)), None)
+    assert caught is not None
+    assert simulate(caught.seed, world=world) == caught
+    assert simulate(caught.seed).problems == []
+
+
+def test_a_seed_tells_the_same_story_in_any_process():
+    def story(hash_seed):
+        command = [sys.executable, "-m", "tests.faults", "--seed", "7"]
+        env = os.environ | {"PYTHONHASHSEED": hash_seed}
+        return subprocess.check_output(command, cwd=ROOT, env=env, text=True).splitlines()[:-1]
+
+    told = story("1")
+    assert told == story("2")
+    assert f"the frames' fingerprint is {simulate(7).fingerprint:08x}" in told
+    assert simulate(7).fingerprint != simulate(8).fingerprint

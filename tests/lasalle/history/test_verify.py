@@ -1,0 +1,427 @@
+"""`verify` passes every sound folder, and each of its checks can fail."""
+
+import json
+import re
+import shutil
+
+import pytest
+from msgspec.structs import replace
+
+from lasalle.cluster import folder
+from lasalle.history.audit import Audit, verify
+from lasalle.history.replay import History
+from lasalle.history.still import Pruned, Still, settled
+from lasalle_core.errors import UserError
+from lasalle_core.journal.disk import Folder
+from lasalle_core.messages.commands import Bust, Reset
+from lasalle_core.messages.inputs import Link
+from lasalle_core.messages.link import Commit
+from lasalle_core.messages.reports import Fill
+from tests.faults.running import lasalle
+from tests.lasalle.cluster.wiring import CALL, order
+from tests.lasalle.history.folders import (
+    STOCK,
+    Losing,
+    Market,
+    flip,
+    later,
+    replace_journal,
+    rewrite,
+)
+
+SHARD = "1-shard-0"
+FIRST = "000000000000.log"
+
+
+@pytest.fixture
+def data(tmp_path):
+    return tmp_path / "data"
+
+
+def trade(data, stop=False, **options):
+    with Market(data, **options) as market:
+        market.quote()
+        market.buy_write("a")
+        market.cross("b")
+        market.send("RETAIL", "XYZ", order("c", price=12_000))
+        market.send("RETAIL", STOCK, order("d", qty=100, price=399_900, symbol="XYZ"))
+        if stop:
+            market.stop()
+
+
+def problems(data):
+    verdict = verify(data)
+    assert verdict.sound == (not verdict.problems)
+    return [problem.replace(f"{data}/", "") for problem in verdict.problems]
+
+
+def contents(data):
+    return {path: path.read_bytes() for path in sorted(data.rglob("*")) if path.is_file()}
+
+
+def snapshot(data, name=SHARD):
+    return max((data / "journal" / name).glob("*.snapshot"))
+
+
+def change_a_position(blocks):
+    rows = [row for chunk in blocks if chunk[0] == "rows" for row in chunk[1]]
+    next(row for row in rows if row[:2] == ["position", CALL])[2] += 1
+
+
+# Sound folders.
+
+
+@pytest.mark.parametrize("stop", [True, False])
+def test_a_stopped_or_crashed_market_is_sound_and_is_left_as_it_was(data, stop):
+    trade(data, stop)
+    before = contents(data)
+    verdict = verify(data)
+    assert (verdict.problems, verdict.notes) == ([], [])
+    assert (verdict.books, verdict.trades, verdict.reservations) == (4, 5, 2)
+    assert verdict.snapshots == 2 * stop
+    assert contents(data) == before
+
+
+def test_busts_resets_and_other_numbers_of_shards_are_sound(data):
+    trade(data)
+    with Market(data, shards=2, start=later(1)) as market:
+        market.send("operator", "XYZ", Bust(1), Bust(2), Bust(3))
+        market.buy_write("e")
+        market.send("operator", STOCK, Reset())
+        market.stop()
+    with Market(data, shards=3, start=later(2)) as market:
+        market.send("operator", "XYZ", Reset())
+        market.quote()
+        market.buy_write("e")
+    verdict = verify(data)
+    assert (verdict.problems, verdict.notes, verdict.reservations) == ([], [], 6)
+
+
+@pytest.mark.parametrize("lost", [b"reserve", b"hold", b"commit", b"confirm"])
+def test_a_market_that_died_within_a_reservation_is_sound(data, lost):
+    with Market(data, network=Losing(lost)) as market:
+        market.quote()
+        market.buy_write("a")
+    verdict = verify(data)
+    assert verdict.problems == []
+    assert ["still holds" in note for note in verdict.notes] == [True] * (lost == b"commit")
+    with Market(data, start=later(1)):
+        pass
+    verdict = verify(data)
+    assert (verdict.problems, verdict.notes, verdict.reservations) == ([], [], 1)
+
+
+def test_a_torn_tail_is_noted(data):
+    trade(data)
+    with (data / "journal" / SHARD / FIRST).open("ab") as file:
+        file.write(b"\xc1\xf7\xfe\xc1\x40\0\0\0half")
+    verdict = verify(data)
+    assert verdict.sound
+    assert "12 bytes of an unfinished record" in verdict.notes[0]
+
+
+@pytest.mark.parametrize("pruned", ["cbsx", SHARD])
+def test_history_that_one_side_no_longer_keeps_is_noted(data, pruned):
+    trade(data, stop=True)
+    (data / "journal" / pruned / FIRST).unlink()
+    with Market(data, start=later(1)) as market:
+        market.send("operator", "XYZ", Bust(1))
+        market.buy_write("e")
+    verdict = verify(data)
+    assert (verdict.problems, verdict.reservations) == ([], 2)
+    assert ["no longer kept" in note for note in verdict.notes] == [True]
+
+
+def test_records_made_under_earlier_rules_are_passed_over_after_a_clean_stop(data):
+    def age(records):
+        for record in records:
+            record[0] -= 1
+
+    trade(data, stop=True)
+    rewrite(data / "journal" / SHARD / FIRST, age)
+    verdict = verify(data)
+    assert (verdict.problems, len(verdict.notes)) == ([], 1)
+    for path in (snapshot(data).with_suffix(".log"), snapshot(data)):
+        path.unlink()
+    assert "open this market with the release that wrote it" in problems(data)[0]
+
+
+# Damage.
+
+
+def test_a_changed_byte_is_found_wherever_it_is(data):
+    trade(data, stop=True)
+    for path in sorted(data.glob("journal/*/*")):
+        size = path.stat().st_size
+        for offset in {*range(0, size, 97), 8, 12, size - 1}:
+            flip(path, offset)
+            (problem,) = problems(data)
+            assert str(path.relative_to(data)) in problem
+            assert int(re.search(r"at byte (\d+)", problem)[1]) <= offset
+            flip(path, offset)
+    assert problems(data) == []
+
+
+def test_each_damaged_journal_is_named(data):
+    trade(data)
+    for name in ("cbsx", SHARD):
+        flip(data / "journal" / name / FIRST, 40)
+    assert [problem.partition(": ")[0] for problem in problems(data)] == [
+        f"journal/cbsx/{FIRST} is damaged at byte 20",
+        f"journal/{SHARD}/{FIRST} is damaged at byte 20",
+    ]
+
+
+def test_a_record_that_gives_other_results_fails_its_digest(data):
+    def buy_more(records):
+        records[-1][2][0][5][0][4] += 100
+
+    trade(data)
+    rewrite(data / "journal/cbsx" / FIRST, buy_more)
+    (problem,) = problems(data)
+    assert re.match(rf"journal/cbsx/{FIRST}, byte \d+: record \d+ does not give the res", problem)
+
+
+@pytest.mark.parametrize("record", ["text", [1, 2, [["tick", "NONE"]], 0], [1, 2, [7], 0]])
+def test_a_record_that_makes_no_sense_is_damage(data, record):
+    trade(data)
+    rewrite(data / "journal/cbsx" / FIRST, lambda records: records.append(record))
+    (problem,) = problems(data)
+    assert re.match(rf"journal/cbsx/{FIRST}, byte \d+.* cannot be (read|replayed)", problem)
+
+
+def test_missing_records_are_found(data):
+    trade(data, stop=True)
+    rewrite(data / "journal" / SHARD / FIRST, list.pop)
+    assert "is missing" in problems(data)[0]
+
+
+def test_a_missing_last_segment_is_found(data):
+    trade(data, stop=True)
+    snapshot(data).with_suffix(".log").unlink()
+    assert problems(data)[0].endswith(f"{snapshot(data).stem}.log is missing")
+
+
+@pytest.mark.parametrize("name", ["cbsx", SHARD])
+def test_a_missing_journal_is_found(data, name):
+    trade(data)
+    shutil.rmtree(data / "journal" / name)
+    assert problems(data)[0].startswith(f"journal/{name} should hold the book")
+
+
+def test_a_manifest_that_is_damaged_or_gone_is_found(data):
+    trade(data)
+    path = data / folder.MANIFEST
+    path.write_text(path.read_text().replace(CALL, CALL.replace("45", "46")))
+    assert "list cbsx:XYZ differently" in problems(data)[0]
+    path.write_text("{")
+    assert "is not a market's manifest" in problems(data)[0]
+    path.unlink()
+    assert "it has no market.json" in problems(data)[0]
+
+
+def test_a_snapshot_must_be_what_its_records_lead_to(data):
+    trade(data, stop=True)
+    rewrite(snapshot(data), change_a_position)
+    (problem,) = problems(data)
+    assert problem.endswith("lead to: in XYZ, it differs in the account of MM1")
+
+
+def test_a_snapshot_must_hold_every_book_and_load(data):
+    trade(data, stop=True)
+    rewrite(snapshot(data), lambda blocks: blocks[-1][1].append(["nonsense"]))
+    assert "cannot be loaded" in problems(data)[0]
+    rewrite(snapshot(data), lambda blocks: [blocks.pop(), blocks.pop()])
+    assert "it lacks the book" in problems(data)[0]
+
+
+def test_a_new_layout_must_start_where_the_old_one_ended(data):
+    trade(data)
+    with Market(data, shards=2, start=later(1)):
+        pass
+    rewrite(data / "journal" / SHARD / FIRST, list.pop)
+    (problem,) = problems(data)
+    assert re.match(r"journal/2-shard-./0+\.snapshot is not what .* in XYZ", problem)
+
+
+def test_positions_must_sum_to_zero_even_without_history(data):
+    trade(data, stop=True, keep=0)
+    assert problems(data) == []
+    rewrite(snapshot(data), change_a_position)
+    assert problems(data)[0].endswith(f".snapshot: positions in {CALL} sum to +1, not to zero")
+
+
+# One side restored from an older copy: every checksum and digest is good.
+
+
+def diverge(data, lost=None):
+    """Returns a copy of the folder from before the buy-write, or from within it."""
+    older = data.with_name("older")
+    with Market(data, network=Losing(lost)) as market:
+        market.quote()
+        if lost:
+            market.buy_write("a")
+    shutil.copytree(data, older)
+    with Market(data, start=later(1)) as market:
+        if not lost:
+            market.buy_write("a")
+    return older
+
+
+def test_an_option_leg_without_its_stock_is_found(data):
+    replace_journal(data, "cbsx", diverge(data))
+    (problem,) = problems(data)
+    assert re.fullmatch(
+        rf"journal/{SHARD}/{FIRST}, byte \d+ \(record \d+\): XYZ committed reservation 1 \(100 "
+        r"shares bought by FUND for 'a' at 39.99\), but CBSX has not printed that stock, and never"
+        r" will",
+        problem,
+    )
+
+
+def test_a_stock_leg_without_its_option_is_found(data):
+    replace_journal(data, SHARD, diverge(data))
+    printed, ahead = problems(data)
+    assert printed.startswith(f"journal/cbsx/{FIRST}, byte ")
+    assert printed.endswith("but XYZ never traded its option legs")
+    assert ahead.endswith("seen reservation 1, but the journal of XYZ ends at reservation 0")
+
+
+def test_shares_that_will_be_held_for_ever_are_found(data):
+    replace_journal(data, "cbsx", diverge(data, lost=b"commit"))
+    assert problems(data)[1].endswith("reservation 1, which XYZ will never commit or release")
+
+
+def test_stock_at_another_price_is_found(data):
+    for where, offer in ((data, 399_900), (data.with_name("other"), 399_800)):
+        with Market(where) as market:
+            market.quote(offer)
+            market.buy_write("a")
+    replace_journal(data, "cbsx", data.with_name("other"))
+    (problem,) = problems(data)
+    assert "at 39.99), but CBSX printed other stock (100 shares bought by FUND" in problem
+
+
+def test_a_bust_on_one_side_only_is_found(data):
+    trade(data)
+    shutil.copytree(data, data.with_name("older"))
+    with Market(data, start=later(1)) as market:
+        market.send("operator", "XYZ", Bust(2))
+    replace_journal(data, "cbsx", data.with_name("older"))
+    (problem,) = problems(data)
+    assert "XYZ committed reservation 3 (a bust), but CBSX has not printed" in problem
+
+
+# A running market.
+
+
+def test_only_a_running_market_may_have_cbsx_ahead_of_its_class(data):
+    older = diverge(data)
+    shutil.copytree(data, data.with_name("newer"))
+    with folder.lock(data):
+        replace_journal(data, SHARD, older)
+        assert problems(data) == []
+        replace_journal(data, SHARD, data.with_name("newer"))
+        replace_journal(data, "cbsx", older)
+        assert "has not printed that stock" in problems(data)[0]
+
+
+def test_a_read_that_overtakes_the_writer_sees_no_hole(tmp_path, monkeypatch):
+    (tmp_path / FIRST).touch()
+    reads = iter([b"one\0\0\0three\0\0\0\0\0\0\0\0", b"onetwothree\0\0\0\0five"])
+    monkeypatch.setattr(Folder, "read", lambda self, name: next(reads))
+    assert Still(tmp_path, running=True).read(FIRST) == b"onetwothree" + bytes(8)
+
+
+def test_reading_starts_again_if_the_market_prunes_a_file(data):
+    trade(data, stop=True)
+    attempts = []
+
+    def read():
+        attempts.append(History(data))
+        (data / "journal" / SHARD / FIRST).unlink(missing_ok=True)
+        attempts[-1].replay(Audit())
+
+    def never():
+        raise Pruned
+
+    with folder.lock(data):
+        settled(read)
+    assert (len(attempts), attempts[-1].damage) == (2, [])
+    with pytest.raises(UserError, match="raise keep-segments"):
+        settled(never)
+
+
+# Faults in the rules themselves, which a replay would repeat: the tape is forged instead.
+
+
+def forged(data, forge):
+    class Deceived(Audit):
+        def see(self, step, sequencer):
+            for each in forge(step):
+                super().see(each, sequencer)
+
+    trade(data)
+    history, audit = History(data), Deceived()
+    history.replay(audit)
+    return "\n".join(audit.finish(history).problems)
+
+
+def with_fill(id, **changes):
+    def forge(step):
+        tape = [
+            (firm, replace(it, **changes) if isinstance(it, Fill) and it.id == id else it)
+            for firm, it in step.tape
+        ]
+        return [step._replace(tape=tape)]
+
+    return forge
+
+
+@pytest.mark.parametrize(
+    ("forge", "complaint"),
+    [
+        (with_fill("c", qty=2), f"trade 3 in XYZ do not sum to zero, but to +1 {CALL} at 1.20"),
+        (with_fill("c", price=11_000), f"but to +1 {CALL} at 1.10"),
+        (with_fill("d", qty=99), "in cbsx:XYZ do not sum to zero, but to -1 XYZ at 39.99"),
+        (with_fill("c", qty=2), f"RETAIL a position of 1 in {CALL}, but its fills add up to 2"),
+        (with_fill("a", legs=[(CALL, "sell", 1, 10_000)]), "the right quantity of its leg XYZ"),
+    ],
+)
+def test_fills_that_do_not_add_up_are_found(data, forge, complaint):
+    assert complaint in forged(data, forge)
+
+
+def test_stock_that_is_traded_without_a_commit_is_found(data):
+    complaints = forged(data, lambda step: [step._replace(link=[])])
+    assert "trade 1 in XYZ do not sum to zero, but to +100 XYZ at 39.99" in complaints
+
+
+def test_a_reservation_that_is_traded_twice_is_found(data):
+    def in_class(step):
+        return [step] * (2 if Commit(1) in step.link else 1)
+
+    def on_cbsx(step):
+        return [step] * (2 if step.entry == Link(STOCK, Commit(1)) else 1)
+
+    for number, forge in enumerate((in_class, on_cbsx)):
+        assert "reservation 1" in forged(data / str(number), forge)
+
+
+# The command.
+
+
+def test_the_command_exits_0_or_1_or_2(data):
+    trade(data, stop=True)
+    done = lasalle("verify", data)
+    assert done.returncode == 0
+    assert re.fullmatch(
+        r"sound: 4 books, \d+ records, 2 snapshots, 5 trades, 2 reservations\n", done.stdout
+    )
+    flip(data / "journal/cbsx" / FIRST, 40)
+    done = lasalle("verify", data, "--json")
+    assert (done.returncode, done.stderr) == (1, "")
+    assert "is damaged at byte 20" in json.loads(done.stdout)["problems"][0]
+    done = lasalle("verify", data / "journal")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "holds no market" in done.stderr
