@@ -15,7 +15,7 @@ import msgspec
 from lasalle.cluster import folder
 from lasalle.cluster.machines import make_machine
 from lasalle.cluster.placement import Placement
-from lasalle.history.still import Still
+from lasalle.history.still import Changed, Still
 from lasalle_core.errors import UserError
 from lasalle_core.journal.framing import HEADER_SIZE, block
 from lasalle_core.journal.interface import Contents, Damage
@@ -104,6 +104,8 @@ class History:
         )
         for _ in heapq.merge(self._follow(self._cbsx, observer), chain.from_iterable(layouts)):
             pass
+        if not self.running and is_running(self.data):
+            raise Changed
         self._check_manifest()
 
     def _follow(self, reader: Reader, observer: Observer) -> Iterator[int]:

@@ -14,8 +14,8 @@ T = TypeVar("T")
 _ATTEMPTS = 5
 
 
-class Pruned(Exception):
-    """A running market has removed a file that was still to be read."""
+class Changed(Exception):
+    """The market has removed a file that was still to be read, or has started meanwhile."""
 
 
 class Still(Folder):
@@ -24,12 +24,14 @@ class Still(Folder):
     def __init__(self, folder: Path, running: bool) -> None:
         super().__init__(folder)
         self._running = running
-        self._names = super().names()
+        try:
+            self._names = super().names()
+        except OSError as error:
+            raise UserError(f"cannot read {folder}: {error.strerror}") from None
         self._copies: dict[str, bytes] = {}
         if running:
             reader = Reader(self)
-            soon = [file_name(first, SNAPSHOT) for first in reader.snapshots[-2:]]
-            for name in soon:
+            for name in [file_name(first, SNAPSHOT) for first in reader.snapshots[-2:]]:
                 with suppress(FileNotFoundError):
                     self._copies[name] = super().read(name)
             if reader.segments:
@@ -45,7 +47,7 @@ class Still(Folder):
             return super().read(name)
         except OSError as error:
             if self._running and isinstance(error, FileNotFoundError):
-                raise Pruned from None
+                raise Changed from None
             raise UserError(f"cannot read {self.path(name)}: {error.strerror}") from None
 
     def _copy_tail(self, name: str) -> None:
@@ -57,9 +59,9 @@ class Still(Folder):
 
 
 def settled(read: Callable[[], T]) -> T:
-    """Read a folder, from the start again if its market removes a file meanwhile."""
+    """Read a folder, from the start again if it changes under the reader."""
     for _ in range(_ATTEMPTS):
-        with suppress(Pruned):
+        with suppress(Changed):
             return read()
     raise UserError(
         "the market removes old files faster than they can be read; "

@@ -20,6 +20,7 @@ class Flow(Traffic):
         self.trades = []  # each a book and a number
         self.moves |= {
             self._complex: 40,
+            self._burst: 4,
             self._order: 14,
             self._stock_quote: 8,
             self._bust: 3,
@@ -35,6 +36,11 @@ class Flow(Traffic):
     def observe(self, book, entries):
         super().observe(book, entries)
         self.trades += [(book, it.trade) for _, it in entries if isinstance(it, tape.Trade)]
+
+    def _burst(self):
+        """In one frame, so that its later orders queue behind a reservation."""
+        sends = [send for _ in range(3) for send in self._complex()]
+        return [send._replace(firm=sends[0].firm) for send in sends]
 
     def _stock_quote(self):
         quote = commands.Quote(self.name, *self._sides(self.name, -1, times=3))

@@ -8,11 +8,12 @@ import shutil
 import tempfile
 import traceback
 from collections import Counter
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
 from lasalle.cluster import folder
-from lasalle.cluster.local import START, LocalCluster
+from lasalle.cluster.local import START
 from lasalle.cluster.placement import Placement
 from lasalle_core.client.picture import Picture
 from lasalle_core.journal.files import FileJournal
@@ -22,6 +23,7 @@ from lasalle_core.prices import DOLLAR
 from lasalle_core.symbols import OPERATOR, class_of, stock_book
 from lasalle_core.times import MILLISECOND, SECOND
 from tests.faults import promise
+from tests.faults.busy import BusyCluster, Copy
 from tests.faults.flow import Flow
 from tests.faults.members import SimulatedMember
 from tests.faults.trouble import Disk, Trouble
@@ -95,7 +97,8 @@ class World:
             self._tell(f"{(now - START) / SECOND:10.6f} {what}")
 
     def journal(self, name):
-        return FileJournal(self.trouble.disks[name], snapshot_after=self._snapshot_after)
+        disk, copy = self.trouble.disks[name], Copy(self.trouble)
+        return FileJournal(disk, snapshot_after=self._snapshot_after, background=copy)
 
     # Layouts. The launcher's own code moves the classes, so the disks go through real files.
 
@@ -109,8 +112,9 @@ class World:
         self.trouble.disks = {
             name: self._load_disk(name) for name in Placement(listings, manifest.shards).books
         }
-        self.cluster = LocalCluster(
+        self.cluster = BusyCluster(
             listings,
+            turn=self.chance.choice((0, 1, 20)) * MILLISECOND,
             shards=shards,
             start=self.cluster.now + 300 * MILLISECOND if self.cluster else START,
             journal=self.journal,
@@ -163,9 +167,10 @@ class World:
         cluster.advance(chance.randrange(chance.choice((1, 1, 20, 200)) * MILLISECOND))
 
     def _send(self, sends):
-        for firm, book, command in sends:
-            self.log(f"{firm} to {book}: {command}" if self._tell else "")
-            self.members[firm].submit(book, [command], self.cluster.now)
+        for (firm, book), together in groupby(sends, lambda send: send[:2]):
+            frame = [command for _, _, command in together]
+            self.log(f"{firm} to {book}: {frame}" if self._tell else "")
+            self.members[firm].submit(book, frame, self.cluster.now)
             self.members[firm].arm()
 
     # After the faults.

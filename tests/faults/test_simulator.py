@@ -26,7 +26,7 @@ def test_the_promise_holds_through_every_fault_at_every_step():
         *(f"a {step} {ambush}" for step in STEPS for ambush in AMBUSHES),
         *(f"death at a {action}" for action in ("write", "sync", "truncate", "rename", "remove")),
         *("torn write", "full disk", "router killed", "host killed", "another number of shards"),
-        *("member restarted", "member dropped", "snapshots"),
+        *("member restarted", "member dropped", "snapshots", "snapshot lost"),
     ]
     assert [fault for fault in faults if not counts[fault]] == []
     assert counts["reservations"] > 1_000

@@ -80,6 +80,17 @@ class Market:
             host.stop()
 
 
+def trade(data, stop=False, **options):
+    with Market(data, **options) as market:
+        market.quote()
+        market.buy_write("a")
+        market.cross("b")
+        market.send("RETAIL", "XYZ", order("c", price=12_000))
+        market.send("RETAIL", STOCK, order("d", qty=100, price=399_900, symbol="XYZ"))
+        if stop:
+            market.stop()
+
+
 def later(seconds):
     return START + seconds * SECOND
 

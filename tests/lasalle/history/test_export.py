@@ -17,11 +17,6 @@ from tests.lasalle.cluster.wiring import BUY_WRITE, CALL, listing, order
 from tests.lasalle.history.folders import STOCK, Market, flip, later
 
 
-@pytest.fixture
-def data(tmp_path):
-    return tmp_path / "data"
-
-
 def exported(data, table, columns=None):
     export(data, data.parent, force=True)
     with (data.parent / f"{table}.csv").open(encoding="utf-8", newline="") as file:

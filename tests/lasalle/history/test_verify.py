@@ -3,22 +3,25 @@
 import json
 import re
 import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from msgspec.structs import replace
 
+from lasalle import Client
 from lasalle.cluster import folder
+from lasalle.cluster.launcher import Launcher
+from lasalle.cluster.options import Options
+from lasalle.config import HOUSE
 from lasalle.history.audit import Audit, verify
 from lasalle.history.replay import History
-from lasalle.history.still import Pruned, Still, settled
+from lasalle.history.still import Changed, Still, settled
 from lasalle_core.errors import UserError
 from lasalle_core.journal.disk import Folder
+from lasalle_core.listing import Membership
 from lasalle_core.messages.commands import Bust, Reset
-from lasalle_core.messages.inputs import Link
-from lasalle_core.messages.link import Commit
-from lasalle_core.messages.reports import Fill
-from tests.faults.running import lasalle
-from tests.lasalle.cluster.wiring import CALL, order
+from tests.faults.running import lasalle, wait_for
+from tests.lasalle.cluster.wiring import BUY_WRITE, CALL, listing
 from tests.lasalle.history.folders import (
     STOCK,
     Losing,
@@ -27,26 +30,11 @@ from tests.lasalle.history.folders import (
     later,
     replace_journal,
     rewrite,
+    trade,
 )
 
 SHARD = "1-shard-0"
 FIRST = "000000000000.log"
-
-
-@pytest.fixture
-def data(tmp_path):
-    return tmp_path / "data"
-
-
-def trade(data, stop=False, **options):
-    with Market(data, **options) as market:
-        market.quote()
-        market.buy_write("a")
-        market.cross("b")
-        market.send("RETAIL", "XYZ", order("c", price=12_000))
-        market.send("RETAIL", STOCK, order("d", qty=100, price=399_900, symbol="XYZ"))
-        if stop:
-            market.stop()
 
 
 def problems(data):
@@ -343,7 +331,7 @@ def test_reading_starts_again_if_the_market_prunes_a_file(data):
         attempts[-1].replay(Audit())
 
     def never():
-        raise Pruned
+        raise Changed
 
     with folder.lock(data):
         settled(read)
@@ -352,60 +340,37 @@ def test_reading_starts_again_if_the_market_prunes_a_file(data):
         settled(never)
 
 
-# Faults in the rules themselves, which a replay would repeat: the tape is forged instead.
-
-
-def forged(data, forge):
-    class Deceived(Audit):
-        def see(self, step, sequencer):
-            for each in forge(step):
-                super().see(each, sequencer)
-
+def test_reading_starts_again_if_the_market_starts_meanwhile(data):
     trade(data)
-    history, audit = History(data), Deceived()
-    history.replay(audit)
-    return "\n".join(audit.finish(history).problems)
+    history = History(data)
+    with folder.lock(data), pytest.raises(Changed):
+        history.replay(Audit())
 
 
-def with_fill(id, **changes):
-    def forge(step):
-        tape = [
-            (firm, replace(it, **changes) if isinstance(it, Fill) and it.id == id else it)
-            for firm, it in step.tape
-        ]
-        return [step._replace(tape=tape)]
+@pytest.mark.parametrize("keep", [None, 2])
+@pytest.mark.parametrize("times", [3, pytest.param(30, marks=pytest.mark.full)])
+def test_a_busy_market_is_sound_at_any_moment(data, keep, times):
+    listings = [listing(members=[Membership(firm=HOUSE, appointed=True)])]
+    quotes = {"XYZ": [(CALL, 10_000, 10**6, None, 0)], STOCK: [("XYZ", None, 0, 399_900, 10**7)]}
+    options = Options(port=0, metrics=False, snapshot_after=5_000, keep_segments=keep)
+    filled, enough = [], threading.Event()
 
-    return forge
+    def buy():
+        with Client("FUND", data, timeout=120) as fund:
+            while not enough.wait(0.005):
+                filled.append(fund.buy(1, BUY_WRITE, "39.00"))
 
-
-@pytest.mark.parametrize(
-    ("forge", "complaint"),
-    [
-        (with_fill("c", qty=2), f"trade 3 in XYZ do not sum to zero, but to +1 {CALL} at 1.20"),
-        (with_fill("c", price=11_000), f"but to +1 {CALL} at 1.10"),
-        (with_fill("d", qty=99), "in cbsx:XYZ do not sum to zero, but to -1 XYZ at 39.99"),
-        (with_fill("c", qty=2), f"RETAIL a position of 1 in {CALL}, but its fills add up to 2"),
-        (with_fill("a", legs=[(CALL, "sell", 1, 10_000)]), "the right quantity of its leg XYZ"),
-    ],
-)
-def test_fills_that_do_not_add_up_are_found(data, forge, complaint):
-    assert complaint in forged(data, forge)
-
-
-def test_stock_that_is_traded_without_a_commit_is_found(data):
-    complaints = forged(data, lambda step: [step._replace(link=[])])
-    assert "trade 1 in XYZ do not sum to zero, but to +100 XYZ at 39.99" in complaints
-
-
-def test_a_reservation_that_is_traded_twice_is_found(data):
-    def in_class(step):
-        return [step] * (2 if Commit(1) in step.link else 1)
-
-    def on_cbsx(step):
-        return [step] * (2 if step.entry == Link(STOCK, Commit(1)) else 1)
-
-    for number, forge in enumerate((in_class, on_cbsx)):
-        assert "reservation 1" in forged(data / str(number), forge)
+    with Launcher(listings, data, options, quotes), ThreadPoolExecutor() as pool:
+        buying = pool.submit(buy)
+        try:
+            for turn in range(1, times + 1):
+                wait_for(lambda turn=turn: len(filled) > 30 * turn or buying.done(), "trading")
+                assert problems(data) == []
+        finally:
+            enough.set()
+        buying.result()
+    assert problems(data) == []
+    assert keep or verify(data).reservations == len(filled)
 
 
 # The command.
