@@ -3,6 +3,7 @@
 Every process is started by the command that a user would type.
 """
 
+import itertools
 import json
 import os
 import random
@@ -139,7 +140,7 @@ class Rehearsal(Troupe):
             if nats:
                 table.update(nats=self.start_nats(nats), replicas=nats)
             step = max(map(len, PORTS.values()))
-            ports = iter(range(free_ports(step * sum(copies.values())), 65_536, step))
+            ports = itertools.count(free_ports(step * sum(copies.values())), step)
             for name, count in copies.items():
                 table[name] = [f"{LOOPBACK}:{next(ports)}" for _ in range(count)]
             tables = _toml("cluster", {"keys": "keys", **(cluster or {})})

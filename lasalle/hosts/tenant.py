@@ -130,7 +130,6 @@ class Tenant(Host):
             if quotes:
                 frame = wire.Commands(wire.VERSION, f"{HOUSE}/launcher", book, 1, quotes)
                 self._apply(self.seats[book], frame)
-                self.seats[book].listen(frame.session, self._pulses)
         self.repeat()
 
     def _surrender(self, book: str, to: str) -> None:

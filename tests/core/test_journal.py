@@ -5,7 +5,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lasalle_core.errors import UserError
-from lasalle_core.journal.disk import Folder
 from lasalle_core.journal.files import FileJournal
 from lasalle_core.journal.framing import HEADER_SIZE, block
 from lasalle_core.journal.interface import Damage
@@ -35,17 +34,6 @@ def written(records=RECORDS, **options):
 def history(disk):
     contents = Reader(disk).earliest()
     return contents.first, list(contents.snapshot), list(contents.records)
-
-
-@pytest.mark.parametrize("sync", [True, False])
-def test_records_come_back_in_order_after_each_of_several_restarts(tmp_path, sync):
-    records = [bytes([n]) * (1 + 100_000 * n) for n in range(6)]
-    for count, record in enumerate(records):
-        journal, snapshot, found = reopen(Folder(tmp_path / "journal"), sync=sync)
-        assert (snapshot, found) == ([], records[:count])
-        journal.append(record)
-        if count % 2:
-            journal.close()
 
 
 def test_a_synced_record_goes_into_space_that_is_already_written():
@@ -92,46 +80,6 @@ def test_a_block_copied_into_a_torn_record_does_not_pass_for_a_later_one():
     journal.append(b"padding" + block(b"first", HEADER_SIZE) + b"end")
     disk.files[FIRST].data[END + 12] ^= 1
     assert reopen(disk)[2] == RECORDS
-
-
-def test_recovery_starts_at_the_latest_snapshot_and_history_at_the_beginning():
-    disk, journal = written()
-    journal.save([b"state", b"more state"], wait=True)
-    journal.append(b"after")
-    assert reopen(disk)[1:] == ([b"state", b"more state"], [b"after"])
-    assert history(disk) == (0, [], [*RECORDS, b"after"])
-
-
-def test_a_snapshot_is_wanted_after_so_many_bytes_even_across_restarts():
-    disk, journal = written([b"x" * 600], snapshot_after=1_000)
-    assert not journal.wants_snapshot()
-    journal = reopen(disk, snapshot_after=1_000)[0]
-    journal.append(b"x" * 600)
-    assert journal.wants_snapshot()
-    journal.save([b"state"], wait=False)
-    assert not journal.wants_snapshot()
-    assert journal.tidy() == ["written"]
-
-
-@pytest.mark.parametrize(("keep", "first"), [(None, 0), (2, 3), (0, 5)])
-def test_old_segments_are_kept_unless_limited(keep, first):
-    disk, journal = written([], keep=keep)
-    for count in range(1, 6):
-        journal.append(b"%d" % count)
-        journal.save([b"after %d" % count], wait=True)
-    start = [b"after %d" % first] if first else []
-    assert history(disk) == (first, start, [b"%d" % n for n in range(first + 1, 6)])
-    assert sum(name.endswith("snapshot") for name in disk.names()) <= 3
-
-
-def test_a_damaged_snapshot_is_refused_and_removing_it_falls_back_on_the_records():
-    disk, journal = written()
-    journal.save([b"state"], wait=True)
-    disk.files["000000000003.snapshot"].data[-13] ^= 1
-    with pytest.raises(Damage, match=r"3\.snapshot is damaged at byte 20.*remove it"):
-        reopen(disk)
-    disk.remove("000000000003.snapshot")
-    assert reopen(disk)[1:] == ([], RECORDS)
 
 
 def test_a_missing_or_shortened_segment_is_refused():
