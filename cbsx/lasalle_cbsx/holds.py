@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING
 
 from lasalle_core.messages.feed import Print
 from lasalle_core.messages.link import Cross, Part, Take, Undo
+from lasalle_core.messages.reports import Fill
 from lasalle_core.trading import matching
 from lasalle_core.trading.book import BUY, HELD, NEW, ORDER, SELL, Order, by_time, shrink
+from lasalle_core.trading.members import Member
 from lasalle_core.trading.stock_market import cross_range, shelves
 
 if TYPE_CHECKING:
@@ -33,6 +35,9 @@ class Held:
         self.since = since
         self.parts = parts
         self.lots = lots
+        # For a bust. The book may have forgotten the trade by the time that the class commits.
+        self.trade = 0
+        self.fills: list[tuple[Member, Fill]] = []
 
 
 def hold(m: StockMachine, id: int, parts: list[Part]) -> Held | None:
@@ -53,7 +58,12 @@ def hold(m: StockMachine, id: int, parts: list[Part]) -> Held | None:
                 order.place = HELD
             lots.append(Lot(index, order, shares))
             wanted -= shares
-    return Held(id, m.now, parts, lots)
+    held = Held(id, m.now, parts, lots)
+    for part in parts:
+        if isinstance(part, Undo):
+            held.trade = _printed(m, part)
+            held.fills = m.ledger.history.fills_of(held.trade)
+    return held
 
 
 def _side(take: Take) -> int:
@@ -107,7 +117,7 @@ def commit(m: StockMachine, held: Held) -> None:
     ledger = m.ledger
     for index, part in enumerate(held.parts):
         if isinstance(part, Undo):
-            ledger.bust(_printed(m, part))
+            ledger.undo(held.trade, held.fills)
             continue
         if ledger.history.linked.get(ledger.trade) != part.execution:
             ledger.begin(held.id)

@@ -10,6 +10,7 @@ from lasalle_core.limits import STOCK_DEPTH
 from lasalle_core.listing import Listing
 from lasalle_core.machine import Machine
 from lasalle_core.messages import commands, inputs, link
+from lasalle_core.messages.reports import Fill
 from lasalle_core.symbols import stock_book
 from lasalle_core.ticks import PENNIES
 from lasalle_core.trading import rows
@@ -116,6 +117,9 @@ class StockMachine(Machine):
         for held in self.holds.values():
             lots = [[lot.part, lot.order.time, lot.shares] for lot in held.lots]
             yield ["hold", held.id, held.since, msgspec.to_builtins(held.parts), lots]
+            if held.trade:
+                fills = [[owner.firm, msgspec.to_builtins(fill)] for owner, fill in held.fills]
+                yield ["held-bust", held.id, held.trade, fills]
 
     def read(self, reader: rows.Reader, row: rows.Row) -> None:
         if row[0] == "link":
@@ -124,6 +128,10 @@ class StockMachine(Machine):
             lots = [holds.Lot(part, reader.orders[time], shares) for part, time, shares in row[4]]
             parts = msgspec.convert(row[3], link.Parts)
             self.holds[row[1]] = holds.Held(row[1], row[2], parts, lots)
+        elif row[0] == "held-bust":
+            held = self.holds[row[1]]
+            held.trade = row[2]
+            held.fills = [(self.member(firm), msgspec.convert(fill, Fill)) for firm, fill in row[3]]
         else:
             super().read(reader, row)
 

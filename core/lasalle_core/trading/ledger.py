@@ -154,9 +154,12 @@ class Ledger:
             )
 
     def bust(self, trade: int) -> None:
+        self.undo(trade, self.history.fills_of(trade))
+
+    def undo(self, trade: int, fills: list[tuple[Member, Fill]]) -> None:
         self.history.note_bust(trade)
         self.out.publish(Broken(trade))
-        for member, fill in self.history.fills_of(trade):
+        for member, fill in fills:
             _move_legs(member, fill.legs or [(fill.symbol, fill.side, fill.qty, fill.price)], -1)
             filled, amount = fill.filled - fill.qty, fill.amount - fill.qty * fill.price
             order = member.orders.get(fill.id)
