@@ -12,8 +12,9 @@ from lasalle_core.messages.feed import Print
 from lasalle_core.messages.link import Cross, Part, Take, Undo
 from lasalle_core.messages.reports import Fill
 from lasalle_core.trading import matching
-from lasalle_core.trading.book import BUY, HELD, NEW, ORDER, SELL, Order, by_time, shrink
+from lasalle_core.trading.book import shrink
 from lasalle_core.trading.members import Member
+from lasalle_core.trading.order import BUY, HELD, NEW, ORDER, SELL, Order, by_time
 from lasalle_core.trading.stock_market import cross_range, shelves
 
 if TYPE_CHECKING:

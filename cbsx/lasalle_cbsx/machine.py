@@ -14,7 +14,8 @@ from lasalle_core.messages.reports import Fill
 from lasalle_core.symbols import stock_book
 from lasalle_core.ticks import PENNIES
 from lasalle_core.trading import rows
-from lasalle_core.trading.book import ORDER, Instrument, Ladder
+from lasalle_core.trading.book import Instrument, Ladder
+from lasalle_core.trading.order import ORDER
 from lasalle_core.trading.outbox import Outbox
 
 

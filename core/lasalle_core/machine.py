@@ -21,20 +21,11 @@ from lasalle_core.messages.tape import TapeEntry
 from lasalle_core.notes import RejectNote
 from lasalle_core.symbols import AWAY, FIRM_NAME, OPERATOR
 from lasalle_core.times import DAY, NEVER
-from lasalle_core.trading import matching, orders, protections, quotes, rows, views
-from lasalle_core.trading.book import (
-    ELECTED,
-    MANUAL,
-    NEW,
-    OPEN,
-    Changes,
-    Instrument,
-    Level,
-    Order,
-    unlink,
-)
+from lasalle_core.trading import matching, order_entry, protections, quotes, rows, views
+from lasalle_core.trading.book import OPEN, Changes, Instrument, Level, unlink
 from lasalle_core.trading.ledger import Ledger
 from lasalle_core.trading.members import Member, Quote
+from lasalle_core.trading.order import ELECTED, MANUAL, NEW, Order
 from lasalle_core.trading.outbox import Outbox
 
 _ORDER: Final = commands.Order
@@ -77,10 +68,10 @@ class Machine:
                 member = self.admit(firm)
             kind = type(command)
             if kind is _ORDER:
-                orders.place(self, member, cast(commands.Order, command))
+                order_entry.place(self, member, cast(commands.Order, command))
             elif kind is _CANCEL:
                 id = cast(commands.Cancel, command).id
-                self.cancel(orders.free_order(self, member, id), "requested")
+                self.cancel(order_entry.free_order(self, member, id), "requested")
             else:
                 self._apply_other(member, command)
         except Breach as breach:
@@ -99,7 +90,7 @@ class Machine:
                 except Breach as breach:
                     self.reject(member.firm, breach, "mass-quote", "", symbol)
         elif type(command) is commands.Replace:
-            orders.replace(self, member, command)
+            order_entry.replace(self, member, command)
         elif type(command) is commands.Respond:
             self.respond(member, command)
         elif type(command) is commands.CancelAll:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from lasalle_core.errors import UserError
-from lasalle_core.limits import MAX_QTY
+from lasalle_core.limits import MAX_PRICE, MAX_QTY
 from lasalle_core.prices import format_price, parse_price
 from lasalle_core.times import MILLISECOND, SECOND, format_duration, parse_duration
 
@@ -118,6 +118,8 @@ def _read_amount(text: str) -> int:
     amount = parse_price(text)
     if amount < 0:
         raise UserError(f"{text} is below zero")
+    if amount > MAX_PRICE:
+        raise UserError(f"{text} is beyond the limit of {format_price(MAX_PRICE)}")
     return amount
 
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from lasalle_core.trading import matching
-from lasalle_core.trading.book import GROUP, NEW, OPEN, ORDER, Level, Order, rest
+from lasalle_core.trading.book import OPEN, Level, rest
+from lasalle_core.trading.order import GROUP, NEW, ORDER, Order
 from lasalle_shards import allocation, floor, groups, hal, hybrid3, opening, sal
 from lasalle_shards.auctions import SAL
 from lasalle_shards.instruments import Series

@@ -9,8 +9,8 @@ from lasalle_core.messages import commands
 from lasalle_core.messages.reports import Marketable, Routed
 from lasalle_core.prices import format_price
 from lasalle_core.symbols import OPERATOR
-from lasalle_core.trading import matching, orders
-from lasalle_core.trading.book import BUY, FLOOR, ORDER, SELL, Order, by_time
+from lasalle_core.trading import matching, order_entry
+from lasalle_core.trading.order import BUY, FLOOR, ORDER, SELL, Order, by_time
 from lasalle_shards import agenda
 from lasalle_shards.agenda import Step
 from lasalle_shards.complex import coa, cob, execution
@@ -60,7 +60,7 @@ def act(m: ClassMachine, command: commands.Par) -> None:
     member = m.members.get(command.firm)
     if member is None:
         raise Breach("unknown-order", f"{command.firm} has no order {command.id}")
-    order = orders.live_order(member, command.id)
+    order = order_entry.live_order(member, command.id)
     if order.place != FLOOR:
         raise Breach("floor", f"order {order.id} is not on the floor")
     if command.action == "book":
@@ -87,8 +87,8 @@ def _send_to_book(m: ClassMachine, order: Order) -> None:
 
 def _report_trade(m: ClassMachine, order: Order, command: commands.Par) -> None:
     qty, price = command.qty, order.flip * command.price
-    orders.check_qty(qty)
-    orders.check_price(order, command.price)
+    order_entry.check_qty(qty)
+    order_entry.check_price(order, command.price)
     if qty > order.leaves or (order.aon and qty < order.leaves):
         whole = ", all or none" if order.aon else ""
         raise Breach("floor", f"order {order.id} has {order.leaves} left{whole}")

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 from lasalle_core.errors import Breach
 from lasalle_core.trading import matching
-from lasalle_core.trading.book import BUY, GROUP, ORDER, Level, Order, by_time, rest, unlink
+from lasalle_core.trading.book import Level, rest, unlink
 from lasalle_core.trading.members import Quote
+from lasalle_core.trading.order import BUY, GROUP, ORDER, Order, by_time
 from lasalle_shards import agenda, allocation, auctions
 from lasalle_shards.auctions import Auction
 from lasalle_shards.complex import execution

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 from lasalle_core.errors import Breach
 from lasalle_core.prices import format_price
-from lasalle_core.trading.book import BUY, MANUAL, ORDER, QUOTE, SELL, Level, Order, rest
+from lasalle_core.trading.book import Level, rest
 from lasalle_core.trading.members import Quote
+from lasalle_core.trading.order import BUY, MANUAL, ORDER, QUOTE, SELL, Order
 from lasalle_shards import arrival, floor, hal
 from lasalle_shards.instruments import Series
 

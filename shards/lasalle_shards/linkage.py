@@ -8,8 +8,9 @@ from lasalle_core.errors import Breach
 from lasalle_core.messages import commands
 from lasalle_core.messages.reports import Routed
 from lasalle_core.symbols import AWAY
-from lasalle_core.trading import orders, views
-from lasalle_core.trading.book import BUY, LINKAGE, ORDER, Instrument, Order
+from lasalle_core.trading import order_entry, views
+from lasalle_core.trading.book import Instrument
+from lasalle_core.trading.order import BUY, LINKAGE, ORDER, Order
 
 if TYPE_CHECKING:
     from lasalle_shards.machine import ClassMachine
@@ -20,7 +21,7 @@ def set_away(m: ClassMachine, command: commands.Away) -> None:
     for price, size in ((command.bid, command.bid_size), (command.ask, command.ask_size)):
         if price is not None:
             series.ticks.check(price)
-            orders.check_qty(size)
+            order_entry.check_qty(size)
     if command.bid is not None and command.ask is not None and command.bid > command.ask:
         raise Breach("crossed", "the away market's bid is above its offer")
     series.away_bid = command.bid or 0

@@ -12,20 +12,9 @@ from lasalle_core.messages.link import LinkMessage
 from lasalle_core.symbols import is_strategy, parse_occ
 from lasalle_core.ticks import TICKS
 from lasalle_core.trading import matching, protections, quotes
-from lasalle_core.trading.book import (
-    AUCTION,
-    FLOOR,
-    GROUP,
-    LINKAGE,
-    MANUAL,
-    OPEN,
-    RESPONSE,
-    Instrument,
-    Level,
-    Order,
-    rest,
-)
+from lasalle_core.trading.book import OPEN, Instrument, Level, rest
 from lasalle_core.trading.members import Member, Quote
+from lasalle_core.trading.order import AUCTION, FLOOR, GROUP, LINKAGE, MANUAL, RESPONSE, Order
 from lasalle_core.trading.rows import Reader, Row
 from lasalle_shards import (
     arrival,

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from lasalle_core.messages.feed import Expected, Status
 from lasalle_core.trading import matching
-from lasalle_core.trading.book import BUY, OPEN, SELL, Order, rest
+from lasalle_core.trading.book import OPEN, rest
+from lasalle_core.trading.order import BUY, SELL, Order
 from lasalle_shards import hybrid3, uncross
 from lasalle_shards.instruments import CLOSED, HELD, Series
 

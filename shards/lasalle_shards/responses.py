@@ -10,9 +10,9 @@ from lasalle_core.messages import commands
 from lasalle_core.messages.reports import Accepted
 from lasalle_core.prices import format_price
 from lasalle_core.ticks import PENNIES, TICKS
-from lasalle_core.trading import orders
-from lasalle_core.trading.book import BUY, GROUP, ORDER, RESPONSE, SELL, Order, side_name
+from lasalle_core.trading import order_entry
 from lasalle_core.trading.members import Member
+from lasalle_core.trading.order import BUY, GROUP, ORDER, RESPONSE, SELL, Order, side_name
 from lasalle_shards import hal
 from lasalle_shards.auctions import COA, HAL, Auction
 
@@ -43,8 +43,8 @@ def respond(m: ClassMachine, member: Member, c: commands.Respond) -> None:
     response = Order(RESPONSE, c.id, member, instrument, side, c.price, c.qty, origin)
     response.spell(symbol, flip)
     response.auction = auction.number
-    orders.check_new(m, response)
-    orders.accept(m, response)
+    order_entry.check_new(m, response)
+    order_entry.accept(m, response)
     sent = commands.Respond(c.id, c.auction, c.side, c.qty, c.price, c.origin, symbol)
     m.out.report(member, Accepted(sent))
     enter(m, response)

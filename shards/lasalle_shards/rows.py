@@ -9,7 +9,8 @@ import msgspec
 
 from lasalle_core.messages import link
 from lasalle_core.trading import rows
-from lasalle_core.trading.book import DONE, FLOOR, LINKAGE, OPEN, Order
+from lasalle_core.trading.book import OPEN
+from lasalle_core.trading.order import DONE, FLOOR, LINKAGE, Order
 from lasalle_core.trading.rows import Reader, Row, times
 from lasalle_shards.agenda import Step
 from lasalle_shards.auctions import Auction

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 from lasalle_core.errors import Breach
 from lasalle_core.prices import PENNY, format_price
 from lasalle_core.trading import matching, quotes
-from lasalle_core.trading.book import BUY, MANUAL, ORDER, QUOTE, Ladder, Order, by_time
+from lasalle_core.trading.book import Ladder
 from lasalle_core.trading.members import Member, Quote
+from lasalle_core.trading.order import BUY, MANUAL, ORDER, QUOTE, Order, by_time
 from lasalle_shards import allocation, auctions
 from lasalle_shards.allocation import Claim
 from lasalle_shards.auctions import SAL, Auction

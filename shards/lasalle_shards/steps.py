@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from lasalle_core.errors import Breach
 from lasalle_core.symbols import OPERATOR
-from lasalle_core.trading.book import GROUP, Order
+from lasalle_core.trading.order import GROUP, Order
 from lasalle_shards import agenda, day, floor, groups, hal, sal
 from lasalle_shards.agenda import Step
 from lasalle_shards.auctions import HAL, SAL

@@ -84,6 +84,7 @@ def test_settings_read_back_and_take_toml_values():
         ({"sal": 1}, "with a unit"),
         ({"alocation": "uma"}, "did you mean allocation"),
         ({"hal-rebate": "-0.10"}, "below zero"),
+        ({"hal-rebate": "1000001"}, "beyond the limit"),
     ],
 )
 def test_a_setting_out_of_bounds_names_its_cause(given, cause):

@@ -2,8 +2,8 @@
 
 from lasalle_core.limits import KEPT_FILLS, KEPT_ORDERS
 from lasalle_core.messages.reports import Fill
-from lasalle_core.trading.book import Order
 from lasalle_core.trading.members import Member
+from lasalle_core.trading.order import Order
 
 
 class History:

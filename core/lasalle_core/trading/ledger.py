@@ -7,9 +7,10 @@ from lasalle_core.limits import KEPT_FILLS
 from lasalle_core.messages.feed import Broken, Print
 from lasalle_core.messages.reports import Busted, Cancelled, Fill, LegFill
 from lasalle_core.messages.tape import Trade
-from lasalle_core.trading.book import BUY, DONE, HELD, QUOTE, Order, shrink
+from lasalle_core.trading.book import shrink
 from lasalle_core.trading.history import History
 from lasalle_core.trading.members import Member
+from lasalle_core.trading.order import BUY, DONE, HELD, QUOTE, Order
 from lasalle_core.trading.outbox import Outbox
 
 # Compiled code reaches a Final name directly, and any other through the module's dictionary.
@@ -123,7 +124,7 @@ class Ledger:
 
     def report_cancel(self, order: Order, qty: int, reason: str) -> None:
         if order.id:
-            report = _cancelled(order.id, qty, reason, order.held)
+            report = _cancelled(order.id, qty, reason, order.held, "", None)
         else:
             side = order.own_side()
             report = _cancelled("", qty, reason, order.held, order.symbol, side)

@@ -4,18 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from lasalle_core.trading.book import (
-    BUY,
-    ELECTED,
-    NEW,
-    SELL,
-    Instrument,
-    Level,
-    Order,
-    by_time,
-    rest,
-    unlink,
-)
+from lasalle_core.trading.book import Instrument, Level, rest, unlink
+from lasalle_core.trading.order import BUY, ELECTED, NEW, SELL, Order, by_time
 
 if TYPE_CHECKING:
     from lasalle_core.machine import Machine

@@ -10,7 +10,8 @@ from lasalle_core.messages.base import Origin
 from lasalle_core.messages.reports import Report
 
 if TYPE_CHECKING:
-    from lasalle_core.trading.book import Instrument, Order
+    from lasalle_core.trading.book import Instrument
+    from lasalle_core.trading.order import Order
 
 
 class Quote:

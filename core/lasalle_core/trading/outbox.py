@@ -7,8 +7,9 @@ from lasalle_core.messages.link import LinkMessage
 from lasalle_core.messages.reports import Report
 from lasalle_core.messages.tape import TapeEntry
 from lasalle_core.notes import Note
-from lasalle_core.trading.book import UNLIMITED, Instrument, Level, side_name
+from lasalle_core.trading.book import Instrument, Level
 from lasalle_core.trading.members import Member
+from lasalle_core.trading.order import UNLIMITED, side_name
 
 # Compiled code reaches a Final name directly, and any other through the module's dictionary.
 _top: Final = Top

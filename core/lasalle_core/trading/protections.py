@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 from lasalle_core.errors import Breach
 from lasalle_core.prices import format_price
-from lasalle_core.trading.book import UNLIMITED, Instrument, Order
+from lasalle_core.trading.book import Instrument
 from lasalle_core.trading.members import Member
+from lasalle_core.trading.order import UNLIMITED, Order
 
 if TYPE_CHECKING:
     from lasalle_core.machine import Machine

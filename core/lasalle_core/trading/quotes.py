@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 from lasalle_core.errors import Breach
 from lasalle_core.prices import format_price
-from lasalle_core.trading import orders, protections
-from lasalle_core.trading.book import BUY, MANUAL, QUOTE, SELL, Instrument, Order, shrink, unlink
+from lasalle_core.trading import order_entry, protections
+from lasalle_core.trading.book import Instrument, shrink, unlink
 from lasalle_core.trading.members import Member, Quote
+from lasalle_core.trading.order import BUY, MANUAL, QUOTE, SELL, Order
 
 if TYPE_CHECKING:
     from lasalle_core.machine import Machine
@@ -71,8 +72,8 @@ def _side(
     order = Order(kind, "", member, instrument, side, price, size, "mm")
     if instrument.complex:
         order.spell(symbol, flip)
-    orders.check_price(order, price)
-    orders.check_qty(size)
+    order_entry.check_price(order, price)
+    order_entry.check_qty(size)
     if member.limited or member.killed:
         protections.check_limits(m, order, size, order.price)
     return order

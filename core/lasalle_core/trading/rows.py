@@ -8,19 +8,9 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from lasalle_core.messages.reports import Fill
-from lasalle_core.trading.book import (
-    BOOK,
-    DONE,
-    HIDDEN,
-    STOP,
-    WAITING,
-    Instrument,
-    Order,
-    arm,
-    by_time,
-    rest,
-)
+from lasalle_core.trading.book import Instrument, arm, rest
 from lasalle_core.trading.members import Member, Quote
+from lasalle_core.trading.order import BOOK, DONE, HIDDEN, STOP, WAITING, Order, by_time
 
 if TYPE_CHECKING:
     from lasalle_core.machine import Machine

@@ -10,8 +10,9 @@ from lasalle_core.messages.commands import Away, QuoteRow
 from lasalle_core.messages.feed import FeedEvent
 from lasalle_core.settings import format_settings
 from lasalle_core.symbols import OPERATOR
-from lasalle_core.trading.book import ELECTED, FLOOR, NEW, WAITING, Instrument, Order
+from lasalle_core.trading.book import Instrument
 from lasalle_core.trading.members import Member
+from lasalle_core.trading.order import ELECTED, FLOOR, NEW, WAITING, Order
 from lasalle_core.trading.outbox import depth, top
 
 if TYPE_CHECKING:

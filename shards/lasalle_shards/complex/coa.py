@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from lasalle_core.errors import Breach
 from lasalle_core.prices import PENNY
 from lasalle_core.trading import matching
-from lasalle_core.trading.book import Order, by_time
+from lasalle_core.trading.order import Order, by_time
 from lasalle_shards import agenda, allocation, auctions, floor
 from lasalle_shards.agenda import Step
 from lasalle_shards.allocation import Claim

@@ -8,7 +8,7 @@ from lasalle_core.messages.feed import Print
 from lasalle_core.messages.link import Cross, Part, Take
 from lasalle_core.messages.reports import LegFill
 from lasalle_core.trading import matching
-from lasalle_core.trading.book import BUY, Order, side_name
+from lasalle_core.trading.order import BUY, Order, side_name
 from lasalle_shards import allocation
 from lasalle_shards.agenda import Step
 from lasalle_shards.allocation import Sharing

@@ -8,7 +8,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from lasalle_core.prices import PENNY
-from lasalle_core.trading.book import BUY, MANUAL, Ladder, Level, Order
+from lasalle_core.trading.book import Ladder, Level
+from lasalle_core.trading.order import BUY, MANUAL, Order
 from lasalle_core.trading.stock_market import Shelf, cross_range, shelves
 from lasalle_shards.allocation import Claim
 from lasalle_shards.complex.split import NO_OFFER, Range, Splitter

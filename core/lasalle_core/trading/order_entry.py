@@ -11,8 +11,9 @@ from lasalle_core.limits import MAX_ID, MAX_OPEN_ORDERS, MAX_QTY
 from lasalle_core.messages import commands
 from lasalle_core.messages.reports import Accepted, Replaced
 from lasalle_core.trading import protections
-from lasalle_core.trading.book import BUY, ORDER, SELL, STOP, UNLIMITED, Order, arm, shrink
+from lasalle_core.trading.book import arm, shrink
 from lasalle_core.trading.members import Member
+from lasalle_core.trading.order import BUY, ORDER, SELL, STOP, UNLIMITED, Order
 
 if TYPE_CHECKING:
     from lasalle_core.machine import Machine
