@@ -15,7 +15,7 @@ from pathlib import Path
 from setuptools import Distribution, Extension, setup
 from setuptools.command.build_ext import build_ext
 
-FOLDERS = ["core", "shards", "cbsx", "router"]
+FOLDERS = ["core", "shards", "cbsx", "router", "monitoring"]
 
 # mypyc cannot compile a module that defines msgspec structs.
 HOT = [
@@ -29,7 +29,12 @@ HOT = [
     "core/lasalle_core/hosting/mail.py",
     "core/lasalle_core/hosting/scribe.py",
     "core/lasalle_core/hosting/seat.py",
+    "core/lasalle_core/journal/files.py",
+    "core/lasalle_core/journal/framing.py",
+    "core/lasalle_core/journal/real_file.py",
     "core/lasalle_core/journal/replay.py",
+    "monitoring/lasalle_monitoring/meter.py",
+    "router/lasalle_router/disturbances.py",
     "router/lasalle_router/gate.py",
     "router/lasalle_router/loop.py",
     "router/lasalle_router/routing.py",

@@ -10,7 +10,7 @@ from __future__ import annotations
 import hmac
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final
 
 import msgspec
 
@@ -21,7 +21,7 @@ from lasalle_core.symbols import OPERATOR
 if TYPE_CHECKING:
     import zmq
 
-CLUSTER = "*"  # the holder of the cluster's own key, who may act for any firm
+CLUSTER: Final = "*"  # the holder of the cluster's own key, who may act for any firm
 CLUSTER_KEY = "_cluster.key"  # no firm's name starts with an underscore
 
 

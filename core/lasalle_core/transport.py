@@ -16,7 +16,11 @@ from lasalle_core.messages.spec import Endpoint
 
 # A busy loop blocks in `linger`, which is the cheapest way to wait, but counts in milliseconds
 # and watches one socket. So when it is idle, or a timer is near, it sleeps on an alarm instead.
-LINGER: Final = 4_000_000  # nanoseconds within which `linger` returns
+LINGER: Final = 12_000_000  # nanoseconds within which `linger` returns
+
+# Longer than the kernel's tick, or each wait would have to set the hardware's timer twice.
+_LINGER_MS: Final = 10
+_MOST_SKIPS: Final = 15
 
 # Plain integers and unbound methods: pyzmq's wrappers and enums double the cost of a frame.
 _NOW: Final = int(zmq.DONTWAIT)
@@ -36,7 +40,7 @@ class Switch:
         self.socket: Any = context.socket(kind)
         self.socket.linger = 0
         self.socket.hwm = queue
-        self.socket.rcvtimeo = 2
+        self.socket.rcvtimeo = _LINGER_MS
         self.socket.tcp_keepalive = 1
         if kind == zmq.ROUTER:
             self.socket.router_mandatory = 1
@@ -80,7 +84,7 @@ class Switch:
         return part
 
     def linger(self) -> bytes | None:
-        """The next part, if one arrives within two milliseconds."""
+        """The next part, if one arrives within ten milliseconds."""
         try:
             part: bytes = _receive(self.socket)
         except zmq.Again:
@@ -106,6 +110,30 @@ class Switch:
                 raise
             return "full" if error.errno == errno.EAGAIN else "gone"
         return ""
+
+
+class Lookout:
+    """Says when to look for more messages to share a turn with the one in hand.
+
+    A look that finds none costs about as much as a turn, and delays the answer. So after each of
+    those it lets more chances pass, until a look finds something again.
+    """
+
+    def __init__(self) -> None:
+        self._skips = 0
+        self._left = 0
+
+    def worth_a_look(self, waited: int, worked: int) -> bool:
+        """A message that took longer to come than the last turn lasted has found us idle."""
+        if waited >= worked:
+            return False
+        if self._left:
+            self._left -= 1
+            return False
+        return True
+
+    def note(self, paid: bool) -> None:
+        self._left = self._skips = 0 if paid else min(2 * self._skips + 1, _MOST_SKIPS)
 
 
 class Alarm:

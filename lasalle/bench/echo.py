@@ -18,7 +18,7 @@ import zmq
 from zmq.backend import Socket as RawSocket
 
 from lasalle.bench.figures import Spoiled
-from lasalle_core.journal.disk import RealFile
+from lasalle_core.journal.real_file import RealFile
 from lasalle_core.times import MILLISECOND
 
 # plain: sends each frame back. synced: writes and syncs it first. timed: sends it back, and then

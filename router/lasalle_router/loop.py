@@ -14,13 +14,13 @@ from lasalle_core.messages.spec import RouterSpec
 from lasalle_core.meter import Meter
 from lasalle_core.tether import Tether
 from lasalle_core.times import MILLISECOND
-from lasalle_core.transport import LINGER, Alarm, Switch
+from lasalle_core.transport import LINGER, Alarm, Lookout, Switch
 from lasalle_router.gate import Gate
 from lasalle_router.routing import Router
 
 _BATCH: Final = 128  # messages in a turn
 _PULSE: Final = 250 * MILLISECOND
-_GLANCE: Final = 2 * MILLISECOND  # between looks at the subscriptions, while busy
+_GLANCE: Final = 10 * MILLISECOND  # between looks at the subscriptions, while busy
 _LONGEST_SUBSCRIPTION: Final = 1_024
 
 
@@ -64,6 +64,7 @@ class Loop:
         gate = Gate(spec.key, spec.members, spec.rate)
         self._router = router or Router(board, gate, spec.hosts, spec.market, spec.feed.address)
         self._alarm = Alarm([self._board.orders.descriptor, self._board.feed.descriptor])
+        self._lookout = Lookout()
         self._keyed = bool(spec.key.public)
         self._hosts = {gate.process_route(name) for name in spec.hosts}
         self._meter = meter
@@ -76,16 +77,16 @@ class Loop:
         while not self._alarm.stopping:
             ended = monotonic_ns()
             worked = ended - now
-            wake_at = min(pulse_at, router.disturbances.deadline)
-            lingering = busy and wake_at - ended > LINGER
-            route = orders.linger() if lingering else self._sleep(wake_at)
+            wake_at = router.disturbances.deadline
+            lingering = busy and wake_at - ended > LINGER  # a pulse can wait that long
+            route = orders.linger() if lingering else self._sleep(min(wake_at, pulse_at))
             now = monotonic_ns()
             router.begin(now)
             busy = route is not None
             if route is not None:
                 self._take(route)
-                if now - ended < worked:  # else it found us idle, and waits for no other
-                    self._read_batch()
+                if self._lookout.worth_a_look(now - ended, worked):
+                    self._lookout.note(self._read_batch() > 0)
             router.flush()
             if now >= glance_at:
                 glance_at = now + _GLANCE
@@ -101,12 +102,14 @@ class Loop:
             self._alarm.sleep(wake_at - monotonic_ns())
         return orders.receive()
 
-    def _read_batch(self) -> None:
-        for _ in range(_BATCH):
+    def _read_batch(self) -> int:
+        """Returns how many messages there were."""
+        for taken in range(_BATCH):
             route = self._board.orders.receive()
             if route is None:
-                return
+                return taken
             self._take(route)
+        return _BATCH
 
     def _take(self, route: bytes) -> None:
         orders = self._board.orders

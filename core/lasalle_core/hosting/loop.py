@@ -11,9 +11,10 @@ from lasalle_core.hosting.vigil import Vigil
 from lasalle_core.messages.spec import Standing, Step
 from lasalle_core.tether import Tether
 from lasalle_core.times import SECOND
-from lasalle_core.transport import LINGER, Alarm, Switch
+from lasalle_core.transport import LINGER, Alarm, Lookout, Switch
 
 _BATCH: Final = 1_000  # commands or messages, past which a batch takes no more
+_SLOW_WRITE: Final = 50_000  # nanoseconds: it is always worth trying to share a write like this
 
 
 @mypyc_attr(allow_interpreted_subclasses=True)
@@ -38,6 +39,7 @@ class Loop:
         self._vigil = vigil
         self._manual = manual
         self._alarm = Alarm([switch.descriptor, self._line] if manual else [switch.descriptor])
+        self._lookout = Lookout()
         self._pulse_at = 0
         self._told = False  # a step is waiting to be read
         self._step: Step | None = None  # not yet answered
@@ -53,8 +55,8 @@ class Loop:
         busy = False
         while not self._alarm.stopping:
             worked, wake_at = ended - now, self._wake_at()
-            lingering = busy and wake_at - ended > LINGER
-            route = switch.linger() if lingering else self._sleep(wake_at)
+            lingering = busy and wake_at - ended > LINGER  # a pulse can wait that long
+            route = switch.linger() if lingering else self._sleep(min(wake_at, self._pulse_at))
             now = monotonic_ns()
             busy = route is not None and not self._manual
             due = False
@@ -64,8 +66,9 @@ class Loop:
             pulsing = now >= self._pulse_at
             if route is not None:
                 self._take(route)
-            # A message that found us idle waits for no other. A timer waits for all of them.
-            drained = self._read_batch() if now - ended < worked or due or pulsing else False
+            drained = False
+            if due or pulsing or self._lookout.worth_a_look(now - ended, worked):
+                drained = self._read_batch()  # a timer waits for all that has arrived
             if due:
                 host.tick(0 if drained else SECOND)
             if pulsing:
@@ -89,10 +92,8 @@ class Loop:
 
     def _wake_at(self) -> int:
         if self._flush is not None:
-            return min(self._pulse_at, self._flush.retry_at)
-        if self._manual:
-            return self._pulse_at
-        return min(self._pulse_at, self._host.deadline - self._epoch)
+            return self._flush.retry_at
+        return self._pulse_at if self._manual else self._host.deadline - self._epoch
 
     def _take(self, route: bytes) -> None:
         sender = self._names.get(route)
@@ -104,10 +105,12 @@ class Loop:
 
     def _read_batch(self) -> bool:
         """Whether nothing is left."""
-        for _ in range(_BATCH):
+        for taken in range(_BATCH):
             if self._host.commands >= _BATCH or self._host.frames >= _BATCH:
                 break
             route = self._switch.receive()
+            if taken == 0:
+                self._lookout.note(route is not None)
             if route is None:
                 return True
             self._take(route)
@@ -121,6 +124,8 @@ class Loop:
         applied = monotonic_ns()
         written = host.scribe.write(host.now)
         synced = monotonic_ns()
+        if synced - applied > _SLOW_WRITE:
+            self._lookout.note(True)
         for peer, frame in host.commit():
             trouble = self._switch.send(self._routes[peer], frame)
             if trouble:

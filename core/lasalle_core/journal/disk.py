@@ -1,11 +1,10 @@
 """The folder under a file journal. Tests put a simulated one in its place."""
 
-import fcntl
 import os
-import sys
 from pathlib import Path
 from typing import Protocol
 
+from lasalle_core.journal.real_file import RealFile
 from lasalle_core.storage import sync_folder
 
 
@@ -36,28 +35,6 @@ class Disk(Protocol):
         """Atomic, and safe once it returns."""
 
     def remove(self, name: str) -> None: ...
-
-
-class RealFile:
-    def __init__(self, path: Path) -> None:
-        self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666)
-
-    def write(self, offset: int, data: bytes) -> None:
-        written = os.pwrite(self._descriptor, data, offset)
-        while written < len(data):
-            written += os.pwrite(self._descriptor, data[written:], offset + written)
-
-    def truncate(self, size: int) -> None:
-        os.ftruncate(self._descriptor, size)
-
-    def sync(self) -> None:
-        if sys.platform == "darwin":  # where fsync stops at the drive's cache
-            fcntl.fcntl(self._descriptor, fcntl.F_FULLFSYNC)
-        else:
-            os.fdatasync(self._descriptor)
-
-    def close(self) -> None:
-        os.close(self._descriptor)
 
 
 class Folder:

@@ -4,6 +4,7 @@ An empty frame says that its sender has just connected.
 """
 
 from contextlib import suppress
+from typing import Final
 
 import msgpack
 import msgspec
@@ -11,8 +12,8 @@ import msgspec
 from lasalle_core.messages.base import Message
 from lasalle_core.messages.inputs import Link
 
-ROUTER = "router"
-CBSX = "cbsx"
+ROUTER: Final = "router"
+CBSX: Final = "cbsx"
 
 _HEAD_SIZE = 512  # bytes
 

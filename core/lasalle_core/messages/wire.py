@@ -5,7 +5,7 @@ numbered from 1 for each session and book, reports for each member and book, and
 each book and channel. Times are nanoseconds since 1970.
 """
 
-from typing import Annotated, Literal
+from typing import Annotated, Final, Literal
 
 from msgspec import Meta, Raw
 
@@ -14,7 +14,7 @@ from lasalle_core.messages.base import Message
 from lasalle_core.messages.commands import Command
 from lasalle_core.messages.queries import Question
 
-VERSION = 1
+VERSION: Final = 1
 
 Number = Annotated[int, Meta(ge=0)]
 

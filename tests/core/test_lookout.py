@@ -1,0 +1,21 @@
+from lasalle_core.transport import Lookout
+
+
+def looks(lookout, turns, found):
+    """The turns on which it looks, when each turn's message is already waiting."""
+    taken = []
+    for turn in range(turns):
+        if lookout.worth_a_look(waited=1, worked=10):
+            lookout.note(found)
+            taken.append(turn)
+    return taken
+
+
+def test_a_message_that_finds_the_loop_idle_waits_for_no_other():
+    assert not Lookout().worth_a_look(waited=11, worked=10)
+
+
+def test_vain_looks_grow_rare_but_never_stop_and_a_backlog_ends_that():
+    lookout = Lookout()
+    assert looks(lookout, 60, found=False) == [0, 2, 6, 14, 30, 46]
+    assert looks(lookout, 6, found=True) == [2, 3, 4, 5]
