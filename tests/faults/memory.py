@@ -43,7 +43,7 @@ def simulated(minutes):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "market.toml").write_text(_ONE_CLASS)
         plan = load_plan(Path(folder, "market.toml"), demo=True)
-    with populate(plan, 1, _RATE, "OBSERVER") as simulation:
+    with populate(plan, 1, _RATE, "OBSERVER", on_tape=lambda *tape: None) as simulation:
         start = simulation.now / 1e9
         print("Megabytes, with one class, its stock and its traders in one process")
         pids = {"all": os.getpid()}

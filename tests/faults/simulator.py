@@ -225,6 +225,7 @@ class World:
         day = cluster.sequencer(name).machine.day
         if day.phase != "trading":
             self._send([(OPERATOR, name, commands.Control("open", officials=True))])
+            self._catch_up("after the operator opened a class")
             cluster.run_until(cluster.now + RECOVERY, lambda: day.phase == "trading")
         buy_write = commands.Order("b", f"+100:{name},-1:{call}", "buy", 1, 40 * DOLLAR)
         self._send(
