@@ -32,6 +32,7 @@ class Benchmark(NamedTuple):
     target: Target | None = None
     visits: bool = False  # it can run on a market that is already up
     quick: bool = True  # it is one of those that --quick runs unasked
+    unasked: Callable[[], bool] = lambda: True  # whether it runs when no name is given
 
 
 def _apart(function: Callable[..., list[Figure]]) -> Measure:
@@ -52,7 +53,9 @@ BENCHMARKS = {
     "round-trip-synced": Benchmark(
         cluster.round_trip_synced, "a synced echo", Target(False, 1.3), visits=True
     ),
-    "round-trip-replicated": Benchmark(replicated.round_trip, "a synced round trip", quick=False),
+    "round-trip-replicated": Benchmark(
+        replicated.round_trip, "a synced round trip", quick=False, unasked=replicated.possible
+    ),
     "throughput": Benchmark(cluster.throughput, "the echo", Target(True, 0.5), visits=True),
     "throughput-batched": Benchmark(
         cluster.throughput_batched, "the echo", Target(True, 0.2), visits=True
@@ -69,7 +72,7 @@ BENCHMARKS = {
     "client": Benchmark(clients.client, "the plain client", visits=True, quick=False),
     "fix": Benchmark(clients.fix, "Client", visits=True, quick=False),
     "opening": Benchmark(mechanisms.opening, "the whole rotation", quick=False),
-    "workload": Benchmark(_workload, "liquibook"),
+    "workload": Benchmark(_workload, "liquibook", unasked=lambda: False),
 }
 
 
@@ -96,8 +99,7 @@ def choose(names: Sequence[str], stage: Stage, plot: bool = False) -> list[str]:
         chosen = [
             name
             for name, benchmark in BENCHMARKS.items()
-            if name != "workload"
-            and (name != "round-trip-replicated" or replicated.possible())
+            if benchmark.unasked()
             and (benchmark.visits or stage.data is None)
             and (benchmark.quick or stage.effort != QUICK)
         ]
