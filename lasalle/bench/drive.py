@@ -1,6 +1,6 @@
 """The class machine, fed as a shard feeds it, but with no journal and no wire."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from time import thread_time_ns
 from typing import Final, TypeVar
 
@@ -17,7 +17,6 @@ from lasalle_shards.machine import ClassMachine
 FRAME: Final = 256  # commands
 
 T = TypeVar("T")
-Frames = list[list[Command]]
 
 _encode: Final = msgspec.msgpack.Encoder().encode
 _decode: Final = msgspec.msgpack.Decoder(list[Command]).decode
@@ -28,9 +27,9 @@ def pieces(items: Sequence[T], size: int = FRAME) -> Iterator[list[T]]:
         yield list(items[start : start + size])
 
 
-def framed(commands: Sequence[Command], size: int = FRAME) -> Frames:
-    """As they come off the wire: no string is shared with the book, or has been hashed."""
-    return [_decode(_encode(frame)) for frame in pieces(commands, size)]
+def framed(commands: Sequence[Command], size: int = FRAME) -> Iterator[list[Command]]:
+    """As they come off the wire, just before use: no string is shared with the book, or hashed."""
+    return (_decode(_encode(frame)) for frame in pieces(commands, size))
 
 
 class Drive:
@@ -46,8 +45,8 @@ class Drive:
         read: Callable[[Outbox], None] | None = None,
     ) -> None:
         """Apply commands off the clock. `read` sees each frame's events."""
-        for frame in pieces(commands):
-            for command in _decode(_encode(frame)):
+        for frame in framed(commands):
+            for command in frame:
                 self.machine.apply(firm, command, firm, 0)
             out = self.machine.publish()
             if out.notes:
@@ -56,18 +55,22 @@ class Drive:
                 read(out)
             out.clear()
 
-    def time(self, frames: Frames, firm: str = CUSTOMER, strictly: bool = True) -> int:
+    def time(
+        self, frames: Iterable[list[Command]], firm: str = CUSTOMER, strictly: bool = True
+    ) -> int:
         """The processor's nanoseconds for these frames, with their reports and feed events."""
         apply, publish = self.machine.apply, self.machine.publish
-        started = thread_time_ns()
+        elapsed = 0
         for frame in frames:
+            started = thread_time_ns()
             for command in frame:
                 apply(firm, command, firm, 0)
             out = publish()
             if out.notes and strictly:
                 _spoil(out)
             out.clear()
-        return thread_time_ns() - started
+            elapsed += thread_time_ns() - started
+        return elapsed
 
 
 def _spoil(out: Outbox) -> None:

@@ -75,14 +75,13 @@ def _against_liquibook(name: str, effort: Effort, resting: int) -> Figure:
     if not peer.installed():
         return Figure(name, measure(effort, trial.rate())[0], None, RATE)
     book = peer.Liquibook()
-    if book.matches(peer.calls(trial.opening)) != ours:
+    if book.matches(trial.opening) != ours:
         raise Spoiled("the class and liquibook made different trades")
     rounds = iter(trial.rounds)
 
     def theirs() -> float:
         commands = next(rounds)
-        fresh = [command for frame in framed(commands) for command in frame]
-        return len(commands) * SECOND / book.time(peer.calls(fresh))
+        return len(commands) * SECOND / book.time(commands)
 
     rate, baseline = measure(effort, trial.rate(), theirs)
     if not trial.drive.machine.trades == book.trades == trial.flow.trades:

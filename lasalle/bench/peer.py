@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from time import thread_time_ns
 from typing import Any
 
-from lasalle.bench.drive import pieces
+from lasalle.bench.drive import framed
 from lasalle_core.messages.commands import Cancel, Command, Order
 
 # An id, and for an order the constructor's arguments and its conditions.
@@ -19,16 +19,15 @@ def installed() -> bool:
     return find_spec("liquibook") is not None
 
 
-def calls(commands: Sequence[Command]) -> list[list[Call]]:
-    """Frames of ready-made arguments."""
+def _calls(frame: list[Command]) -> list[Call]:
     made: list[Call] = []
-    for command in commands:
+    for command in frame:
         if isinstance(command, Order) and command.price is not None:
             terms = (command.side == "buy", command.price, command.qty)
             made.append((command.id, terms, _IOC if command.tif == "ioc" else 0))
         elif isinstance(command, Cancel):
             made.append((command.id, None, 0))
-    return list(pieces(made))
+    return made
 
 
 class Liquibook:
@@ -73,29 +72,44 @@ class Liquibook:
         self._make = liquibook.SimpleOrder
         self._events = events
         self._fills = fills
-        self._orders: dict[str, Any] = {}  # a filled order stays: taking it out would cost time
-        self._ids: dict[int, str] = {}
+        self._orders: dict[str, Any] = {}
+        self._leaves: dict[int, int] = {}  # of those that have traded, by liquibook's own number
 
-    def time(self, frames: list[list[Call]]) -> int:
-        started = thread_time_ns()
-        for frame in frames:
+    def time(self, commands: Sequence[Command]) -> int:
+        """Its arguments are made, and filled orders are forgotten, off the clock."""
+        elapsed = 0
+        for frame in map(_calls, framed(commands)):
+            started = thread_time_ns()
             self._apply(frame)
-            self.trades += len(self._fills)
-            self._fills.clear()
-        return thread_time_ns() - started
+            elapsed += thread_time_ns() - started
+            self._take_fills()
+        self._forget_filled()
+        return elapsed
 
-    def matches(self, frames: list[list[Call]]) -> list[Match]:
-        """Off the clock, and before any that is timed: the trades, by the orders' ids."""
-        for frame in frames:
-            for call in frame:
-                self._apply([call])
-                if call[1] is not None:
-                    self._ids[self._orders[call[0]].order_id_] = call[0]
-        ids = self._ids
+    def matches(self, commands: Sequence[Command]) -> list[Match]:
+        """Play the first commands off the clock, and return their trades."""
+        ids = {}
+        for call in _calls(list(commands)):
+            self._apply([call])
+            if call[1] is not None:
+                ids[self._orders[call[0]].order_id_] = call[0]
         made = [(ids[a.order_id_], ids[b.order_id_], qty, at) for a, b, qty, at in self._fills]
-        self.trades += len(made)
-        self._fills.clear()
+        self._take_fills()
+        self._forget_filled()
         return made
+
+    def _take_fills(self) -> None:
+        leaves = self._leaves
+        for *orders, qty, _ in self._fills:
+            for order in orders:
+                leaves[order.order_id_] = leaves.get(order.order_id_, order.order_qty()) - qty
+        self.trades += len(self._fills)
+        self._fills.clear()
+
+    def _forget_filled(self) -> None:
+        for id, order in list(self._orders.items()):
+            if self._leaves.get(order.order_id_) == 0:
+                del self._orders[id], self._leaves[order.order_id_]
 
     def _apply(self, frame: list[Call]) -> None:
         add, cancel, make, orders = self._book.add, self._book.cancel, self._make, self._orders

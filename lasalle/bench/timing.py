@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from time import monotonic_ns
 
 from lasalle.bench.dealers import PATIENCE, Dealer
-from lasalle.bench.drive import Frames
 from lasalle.bench.figures import Spoiled
 from lasalle_core.client.session import WINDOW
 from lasalle_core.messages.commands import Command
@@ -40,7 +39,7 @@ def trips(dealer: Dealer, commands: Sequence[Command]) -> list[float]:
     return times
 
 
-def stream(*loads: tuple[Dealer, Frames]) -> float:
+def stream(*loads: tuple[Dealer, Sequence[list[Command]]]) -> float:
     """Commands a second, until the last one's reports are here. The dealers take turns."""
     window = min(IN_FLIGHT, WINDOW * len(loads[0][1][0]))
     with undisturbed():

@@ -152,7 +152,7 @@ def workload(effort: Effort, path: str) -> list[Figure]:
     for commands in pieces(player.commands, _SLICE):
         ours += drive.time(framed(commands), strictly=False)
         if book is not None:
-            theirs += book.time(peer.calls([c for frame in framed(commands) for c in frame]))
+            theirs += book.time(commands)
     if book is not None and book.trades != drive.machine.trades:
         raise Spoiled("the class and liquibook made different numbers of trades")
     baseline = records * SECOND / theirs if theirs else None

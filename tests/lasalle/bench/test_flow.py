@@ -51,7 +51,7 @@ def test_the_class_and_liquibook_make_the_same_trades(need):
     trial = engine.Trial(BRIEF, Drive(markets.listing(allocation="time")), 1_000)
     ours = trial.matches()
     assert len(ours) > 3_000
-    assert peer.Liquibook().matches(peer.calls(trial.opening)) == ours
+    assert peer.Liquibook().matches(trial.opening) == ours
 
 
 def test_other_trades_are_noticed(need, monkeypatch):

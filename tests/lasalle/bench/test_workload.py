@@ -58,7 +58,7 @@ def test_the_start_of_the_public_workload_trades_as_in_liquibook(public, need):
     lines = [line.split(",") for record in records for line in player.play(record)]
     ours = [(int(line[3]), 100 * int(line[2])) for line in lines if line[0] == "1"]
     assert len(ours) > 500
-    assert [match[2:] for match in peer.Liquibook().matches(peer.calls(player.commands))] == ours
+    assert [match[2:] for match in peer.Liquibook().matches(player.commands)] == ours
 
 
 @pytest.mark.full
