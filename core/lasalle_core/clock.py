@@ -8,10 +8,12 @@ class MarketClock:
 
     def __init__(self) -> None:
         self.offset = -monotonic_ns()
+        self.known = False  # until it is told, it counts from 1970
 
     def now(self) -> int:
         return self.offset + monotonic_ns()
 
     def reach(self, time: int) -> None:
         """It is at least this late. A reading that was slow to arrive changes nothing."""
+        self.known |= time > 0
         self.offset = max(self.offset, time - monotonic_ns())

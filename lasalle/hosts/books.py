@@ -5,6 +5,7 @@ from typing import Any
 import zmq
 
 from lasalle.cluster.machines import make_machine
+from lasalle.cluster.options import MAX_SHARDS
 from lasalle.hosts.station import Station
 from lasalle.hosts.tenant import Tenant
 from lasalle.hosts.wiring import FencedSwitch
@@ -20,17 +21,21 @@ from lasalle_core.journal.forked import Forked
 from lasalle_core.journal.interface import Journal
 from lasalle_core.messages.internal import CBSX, ROUTER
 
+_LONELY = 40  # pulses, after which that is worth saying
+
 
 class TenantLoop(Loop):
     """It never reads this host's wall clock."""
 
     def __init__(self, station: Station, tenant: Tenant, vigil: Vigil | None) -> None:
-        peers = station.layout.shards if tenant.name == CBSX else [CBSX]
+        # CBSX answers any shard, so that one can be added while it runs.
+        peers = [f"shard-{n}" for n in range(MAX_SHARDS)] if tenant.name == CBSX else [CBSX]
         routes = {peer: station.key.process_route(peer) for peer in peers}
         routes[ROUTER] = ROUTER.encode()
         super().__init__(tenant, _connect(station, routes), routes, None, vigil, manual=False)
         self._station = station
         self._tenant = tenant
+        self._lonely = 0  # pulses without a router
 
     def _wake_at(self) -> int:
         self._epoch = self._tenant.clock.offset
@@ -40,8 +45,13 @@ class TenantLoop(Loop):
         super()._upkeep()
         if self._tenant.name != CBSX:
             self._station.health.classes = sorted(self._tenant.seats)
-        self._station.serving(self._tenant.routed())
-        self._station.beat()
+        routed = self._tenant.routed()
+        self._lonely = 0 if routed else self._lonely + 1
+        if self._lonely == _LONELY:
+            where = self._station.layout.orders
+            self._station.warn(f"waiting for a router at {where}; has it the same keys as this?")
+        self._station.serving(routed)
+        self._station.beat(self._alarm)
 
 
 def serve(station: Station) -> None:
@@ -65,11 +75,7 @@ def _serve(station: Station) -> None:
     vigil = Vigil(station.data / "vigil", tenant) if tenant.seats else None
     settle_collector()
     TenantLoop(station, tenant, vigil).run()
-    station.stopping()
-    try:
-        tenant.stop()
-    except OSError as error:
-        station.warn(f"stopped without a last snapshot: {error}")
+    tenant.stop()
 
 
 def _journal(station: Station) -> Journal:

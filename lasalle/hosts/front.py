@@ -34,7 +34,7 @@ class RegistrarLoop(Loop):
         self._registrar.pulse()
         self._station.health.unserved = self._registrar.unserved()
         self._station.serving(True)
-        self._station.beat()
+        self._station.beat(self._alarm)
 
 
 def serve(station: Station, plan: Plan) -> None:
@@ -70,7 +70,6 @@ def serve(station: Station, plan: Plan) -> None:
     loop = RegistrarLoop(station, spec, plan)
     gc.freeze()
     loop.run()
-    station.stopping()
     if journal is not None:
         journal.close()
 

@@ -28,7 +28,7 @@ PORTS = {
     PAGE: ("page", "health"),
 }
 
-_KEYS = ("name", "nats", "replicas", "lease", ROUTER, CBSX, GATEWAY, PAGE)
+KEYS = ("name", "nats", "replicas", "lease", ROUTER, CBSX, GATEWAY, PAGE)
 _SHARD = re.compile(r"shard-(0|[1-9][0-9]{0,2})")
 _ADDRESS = re.compile(r"(?:tcp://)?([A-Za-z0-9][A-Za-z0-9_.-]{0,252}):([0-9]{1,5})")
 _NAME = re.compile(r"[A-Za-z0-9_]{1,32}")
@@ -75,6 +75,10 @@ class Layout:
     places: dict[str, list[Place]]  # by process
 
     @property
+    def everywhere(self) -> list[Place]:
+        return [place for some in self.places.values() for place in some]
+
+    @property
     def shards(self) -> list[str]:
         return [name for name in self.places if _SHARD.fullmatch(name)]
 
@@ -114,7 +118,7 @@ def read_layout(config: Path) -> Layout:
     for name in (ROUTER, CBSX, *shards):
         if not table.each(name, _read_address):
             raise table.error(name, f'[hosts] needs an address for {name}, like "alpha:7007"')
-    table.allow((*_KEYS, *shards))
+    table.allow((*KEYS, *shards))
     nats = table.each("nats", _read_server)
     names = [name for name in (ROUTER, CBSX, *shards, GATEWAY, PAGE) if name in table]
     places = {name: _read_places(table, name, bool(nats)) for name in names}

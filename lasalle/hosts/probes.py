@@ -63,7 +63,7 @@ def ask(place: Place, timeout: float = 2.0) -> Health:
 
 
 def survey(layout: Layout) -> dict[Place, Health]:
-    places = [place for some in layout.places.values() for place in some]
+    places = layout.everywhere
     with ThreadPoolExecutor(32) as pool:
         return dict(zip(places, pool.map(ask, places), strict=True))
 

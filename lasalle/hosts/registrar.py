@@ -54,11 +54,15 @@ class Registrar(Router):
         self._heard: dict[str, int] = {}
         self._unopened: dict[str, list[str]] | None = None  # by process; None: to be worked out
         self._assigned: dict[str, str] = {}  # new classes' shards, which never change
-        self._lost: set[str] = set()
+        self._said: set[str] = set()
 
     def receive(self, route: bytes, frame: bytes, user: str = CLUSTER) -> None:
         if user == CLUSTER:
             if route == STALE:
+                return
+            if route.startswith(b"#shard-") and route not in self._names:
+                stranger = route.split(b"#")[1].decode(errors="replace")
+                self._say_once(f"{stranger} is running, but this router's [hosts] does not list it")
                 return
             if frame.startswith(MARK):
                 self._take_word(route, frame)
@@ -94,7 +98,7 @@ class Registrar(Router):
         if isinstance(word, messages.Request):
             self._send(route, pack(self._move(word.book, word.to)))
         elif route not in self._names:
-            self.refuse(route, frame, "access", "this process is not in the router's [hosts]")
+            self.refuse(route, frame, "access", "only a shard or CBSX may say this")
         elif isinstance(word, Holding):
             self._take_holding(self._names[route], word)
         elif isinstance(word, messages.Parcel):
@@ -171,6 +175,9 @@ class Registrar(Router):
         self._send(self._routes[name], pack(opening))
 
     def _mourn(self, name: str, how: str) -> None:
-        if name not in self._lost:
-            self._lost.add(name)
-            self._warn(f"{how} {name}, which has been open; restore that journal")
+        self._say_once(f"{how} {name}, which has been open; restore that journal")
+
+    def _say_once(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            self._warn(text)

@@ -146,7 +146,7 @@ class Rehearsal(Troupe):
             tables = _toml("cluster", {"keys": "keys", **(cluster or {})})
             self.config.write_text(market + tables + _toml("hosts", {**table, **(hosts or {})}))
             self.layout = read_layout(self.config)
-            self.places = {it.label: it for some in self.layout.places.values() for it in some}
+            self.places = {place.label: place for place in self.layout.everywhere}
         except BaseException:
             self.__exit__()
             raise

@@ -11,6 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Final, NoReturn
 
+from msgspec.structs import replace
+
 from lasalle.cluster import folder
 from lasalle.cluster.launcher import is_compiled
 from lasalle.hosts.layout import GATEWAY, PAGE, PORTS, Layout, Place
@@ -24,7 +26,9 @@ from lasalle_core.messages.spec import Endpoint
 from lasalle_core.status import DEFAULT_DATA, STATUS, Process, Status
 from lasalle_core.storage import write_json
 from lasalle_core.times import SECOND
+from lasalle_core.transport import Alarm
 from lasalle_monitoring.meter import Tally
+from lasalle_monitoring.prometheus import write_config
 
 if TYPE_CHECKING:
     from lasalle_core.replicated.broker import Broker
@@ -33,6 +37,8 @@ if TYPE_CHECKING:
 
 _RESTARTS: Final = "LASALLE_RESTARTS"  # passed from one life of a process to the next
 _GLANCE: Final = 0.1  # seconds between the watchdog's looks
+_STALLED: Final = 2.0  # seconds without a pulse, after which a process is not ready
+_ELECTION: Final = 12.0  # seconds: all that a stop waits for NATS
 _BACKLOG: Final = 1_024
 
 
@@ -48,13 +54,16 @@ class Station:
         if folder.holds_market(self.data):
             raise UserError(f"{self.data} holds a market of `lasalle up`; give another --data")
         self.publish({})
+        write_config(self.data, map(_target, layout.everywhere))
         self.clock = MarketClock()
         self.lease: Lease | None = None
         self.meter = Tally(int(os.environ.get(_RESTARTS, 0)))
         self.health = Health(name=name, address=str(self.place), state="starting", pid=os.getpid())
         self._broker: Broker | None = None
         self._journal: StreamJournal | None = None
-        self._quiet: int | None = None  # the watchdog's looks since the loop's last pulse
+        self._alarm: Alarm | None = None  # the loop's, which is told of signals once it runs
+        self._quiet = 0  # the watchdog's looks since the loop's last pulse
+        self._hung = 0  # those of them in which it was not waiting for NATS
         self._announced = False
         self._restarting = threading.Lock()
         for number in (signal.SIGTERM, signal.SIGINT):
@@ -80,7 +89,7 @@ class Station:
             from lasalle_core.replicated.journal import StreamJournal
             from lasalle_core.replicated.lease import Lease
         except ModuleNotFoundError as error:
-            if error.name != "nats":
+            if str(error.name).partition(".")[0] != "nats":
                 raise
             cause = "a journal on NATS needs lasalle's `nats` extra: pip install '.[nats]'"
             raise self.layout.source.table("hosts").error("nats", cause) from None
@@ -111,13 +120,14 @@ class Station:
             self._announced = True
             self._say("ready", f", in epoch {self.epoch}" if self.epoch else "")
 
-    def beat(self) -> None:
+    def beat(self, alarm: Alarm) -> None:
         """After the first, a process that stops beating starts again."""
-        self._quiet = 0
+        self._alarm = alarm
+        self._quiet = self._hung = 0
 
-    def stopping(self) -> None:
-        self._quiet = None
-        self.health.ready = False
+    @property
+    def stopping(self) -> bool:
+        return self._alarm is not None and self._alarm.stopping
 
     def publish(self, found: dict[Place, Health]) -> None:
         """The status file, by which the gateway, the page and `Client(data=...)` find the rest."""
@@ -142,9 +152,12 @@ class Station:
     def restart(self, cause: object) -> NoReturn:
         """Forget everything, as a crash would, and begin again under the same process id."""
         self._restarting.acquire()
+        if self.stopping:
+            self.warn(f"{cause}; stopping without a last snapshot")
+            self.leave()
         self.warn(f"{cause}; starting again")
         os.environ[_RESTARTS] = str(self.meter.restarts + 1)
-        os.execv(sys.executable, sys.orig_argv)
+        os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
 
     def leave(self) -> NoReturn:
         """Without freeing a million orders one by one."""
@@ -164,10 +177,15 @@ class Station:
             if journal and journal.following and self.health.state == "starting" and not self.epoch:
                 self.health.state = "standby"
                 self._say("standby")
-            quiet = self._quiet
-            if quiet is not None and not (self._broker and self._broker.waiting):
-                self._quiet = quiet + 1
-                if quiet * _GLANCE > patience:
+            if self.stopping:
+                self.health.ready = False
+                if self._broker is not None:
+                    self._broker.patience = _ELECTION
+            elif self._alarm is not None:
+                self._quiet += 1
+                self._hung += not (self._broker and self._broker.waiting)
+                self.health.ready &= self._quiet * _GLANCE < _STALLED
+                if self._hung * _GLANCE > patience:
                     self.restart(f"it has hung for {patience:g} seconds")
 
 
@@ -176,14 +194,13 @@ def _describe(name: str, found: dict[Place, Health]) -> Process:
     copies = [place for place in found if place.name == name]
     place = max(copies, key=lambda place: (found[place].state == "primary", found[place].epoch))
     health = found[place]
-    return Process(
-        role="fix" if name == GATEWAY else place.role,
-        name=name,
-        pid=health.pid,
-        metrics=place.url("metrics"),
-        classes=health.classes,
-        up=health.state == "primary",
-    )
+    up = health.state == "primary"
+    return replace(_target(place), name=name, pid=health.pid, classes=health.classes, up=up)
+
+
+def _target(place: Place) -> Process:
+    role = "fix" if place.name == GATEWAY else place.role
+    return Process(role=role, name=place.label, pid=0, metrics=place.url("metrics"), classes=[])
 
 
 def _settle(layout: Layout, name: str, at: str | None) -> tuple[Place, dict[str, socket.socket]]:

@@ -28,6 +28,7 @@ class Routers:
         self._given = [each.strip() for each in address.split(",")]
         self._dialled = list(dict.fromkeys(self._given))
         self._spellings: dict[str, str] = {}  # ours, for each address in a directory
+        self._listed: set[str] = set()
         self._resting: list[str] = []
         self._wake_at = 0
         self._market = ""
@@ -48,7 +49,8 @@ class Routers:
             return
         succeeded, self._epoch = 0 < self._epoch < directory.epoch, directory.epoch
         host, _, port = directory.feed.removeprefix("tcp://").rpartition(":")
-        if len(directory.routers) > 1 and not self._spellings:
+        if len(directory.routers) > 1 and set(directory.routers) != self._listed:
+            self._listed = set(directory.routers)
             self._learn(directory.routers)
         self._primary = self._spellings.get(directory.routers[0], "") if directory.routers else ""
         # A feed is on the host that takes our orders, which may be a load balancer.
@@ -67,10 +69,10 @@ class Routers:
         were given is a router's, something stands in front of them, and we stay with that."""
         given = {_resolved(each): each for each in self._given}
         spellings = {each: given.get(_resolved(each), each) for each in routers}
-        if set(spellings.values()) >= set(self._given):
+        if self._spellings or set(spellings.values()) >= set(self._given):
             self._spellings = spellings
             for each in spellings.values():
-                if each not in self._dialled:
+                if each not in (*self._dialled, *self._resting):
                     self._dialled.append(each)
                     self._orders.connect(each)
 

@@ -47,7 +47,7 @@ class Broker:
         self.where = ", ".join(urlsplit(url).netloc.rpartition("@")[2] for url in servers)
         self.waiting = False  # the calling thread is waiting for NATS
         self._servers = list(servers)
-        self._patience = patience
+        self.patience = patience
         self._complaints: set[str] = set()
         self._refusal = ""
         self._loop = asyncio.new_event_loop()
@@ -86,9 +86,9 @@ class Broker:
             except TROUBLE as error:
                 cause = str(error) or "no answer"
                 waited = time.monotonic() - began
-                if waited > self._patience:
+                if waited > self.patience:
                     raise Unreachable(f"NATS at {self.where} is out of order: {cause}") from None
-                if waited > self._patience / 4:
+                if waited > self.patience / 4:
                     self._complain(cause)
             await asyncio.sleep(_PAUSE)
 
@@ -127,7 +127,7 @@ class Broker:
                 max_outstanding_pings=3,
             )
         )
-        give_up = time.monotonic() + self._patience
+        give_up = time.monotonic() + self.patience
         while not (await asyncio.wait([connecting], timeout=_PAUSE))[0]:
             if self._refusal:
                 raise UserError(f"NATS at {self.where} does not let us in: {self._refusal}")

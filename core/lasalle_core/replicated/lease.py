@@ -63,7 +63,8 @@ class Lease:
             revision, claim = 0, Claim()
         if (revision, end) != self._seen:
             self._clock.reach(claim.time)
-            self.witnessed |= self._seen is not None and revision != self._seen[0]
+            renewed = self._seen is not None and revision != self._seen[0]
+            self.witnessed |= renewed and claim.time > 0
             self._seen, self._since = (revision, end), time.monotonic()
         vacant = epoch == 0 or (claim.released and claim.epoch == epoch)
         return vacant or asked - self._since >= self.term
@@ -75,14 +76,15 @@ class Lease:
     async def hold(self, epoch: int) -> None:
         while True:
             began = time.monotonic()
-            await self._put(Claim(epoch, self._clock.now()))
+            await self._put(epoch, released=False)
             await asyncio.sleep(began + self.term / _RENEWALS - time.monotonic())
 
     async def release(self, epoch: int) -> None:
-        await self._put(Claim(epoch, self._clock.now(), released=True))
+        await self._put(epoch, released=True)
 
-    async def _put(self, claim: Claim) -> None:
+    async def _put(self, epoch: int, released: bool) -> None:
         assert self._bucket is not None
+        claim = Claim(epoch, self._clock.now() if self._clock.known else 0, released)
         with suppress(*TROUBLE):
             await self._bucket.put(self._name, msgspec.json.encode(claim))
 

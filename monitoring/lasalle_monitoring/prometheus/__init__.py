@@ -31,5 +31,5 @@ def _target(process: Process) -> dict[str, object]:
     # The instance is the name and not the port, so a series goes on from one run to the next.
     labels = {"instance": process.name, "role": process.role}
     if process.role == "shard":
-        labels["shard"] = process.name.removeprefix("shard-")
+        labels["shard"] = process.name.removeprefix("shard-").partition(".")[0]  # of a standby too
     return {"targets": [urlsplit(process.metrics).netloc], "labels": labels}

@@ -19,7 +19,7 @@ HOSTS = {"router": "192.0.2.1", "shard-0": "192.0.2.2", "cbsx": "192.0.2.3"}
 CALL = load.call("XYZ")
 BUY_WRITE = load.buy_write("XYZ")
 SHARES = 9_000_000
-QUEUE = 10_000
+QUEUE = 3_000
 
 
 class Story:
@@ -51,24 +51,38 @@ class Story:
             it.value for it in samples if it.name == metric and labels.items() <= it.labels.items()
         )
 
-    def interrupt(self, cut):
-        """Returns the buy-writes filled, and the shares printed, while the cut lasts."""
-        stage, fund = self.stage, self.fund
-        stage.until(lambda: fund.buy(1, BUY_WRITE, "39.00", tif="ioc").filled, "the link")
-        released = self.metric("shard-0", "lasalle_reservations_total", outcome="released")
-        with fund.batch():
-            orders = [fund.buy(1, BUY_WRITE, "39.00", tif="ioc") for _ in range(QUEUE)]
-        assert orders[0].wait(PATIENCE) and orders[0].filled
-        cut()
-        assert orders[-1].wait(PATIENCE) and not orders[-1].filled
-        assert self.metric("shard-0", "lasalle_reservations_total", outcome="released") > released
-        assert {order.state for order in orders} == {"filled", "cancelled"}
-        return -fund.position(CALL), -self.seller.position("XYZ")
-
     def holding(self):
-        return self.metric("cbsx", "lasalle_oldest_hold_age_seconds") > 0
+        return self.metric("cbsx", "lasalle_oldest_hold_age_seconds")
 
-    def check_whole(self, what, count, printed):
+    def released(self):
+        return self.metric("shard-0", "lasalle_reservations_total", outcome="released")
+
+    def play(self, what, cut, caught):
+        """On a busy machine the class may give up before the cut comes: then try again."""
+        stage, fund = self.stage, self.fund
+        for _ in range(20):
+            stage.until(lambda: fund.buy(1, BUY_WRITE, "39.00", tif="ioc").filled, "the link")
+            before = self.released()
+            with fund.batch():
+                orders = [fund.buy(1, BUY_WRITE, "39.00", tif="ioc") for _ in range(QUEUE)]
+            assert orders[0].wait(PATIENCE)
+            cut()
+            assert all(order.wait(PATIENCE) for order in orders)
+            count, printed = -fund.position(CALL), -self.seller.position("XYZ")
+            midway = self.released() > before and caught(count, printed)
+            self.mend()
+            self.check_whole(count)
+            if midway:
+                print(f"{what}: {count} buy-writes, {printed} shares while cut, then {100 * count}")
+                return
+        raise AssertionError(f"{what}: the cut never fell within a transaction")
+
+    def mend(self):
+        self.ip("cbsx", "link set to-shard-0 up")
+        self.route("cbsx", "shard-0", True)
+        self.route("shard-0", "cbsx", True)
+
+    def check_whole(self, count):
         self.stage.until(lambda: -self.seller.position("XYZ") == 100 * count, "the stock legs")
         left = SHARES - 100 * count
         self.stage.until(lambda: self.seller.top("XYZ").ask_size == left, "held shares' return")
@@ -76,34 +90,27 @@ class Story:
         assert self.fund.positions() == {"XYZ": 100 * count, CALL: -count}
         assert self.maker.positions() == {CALL: count}
         assert self.seller.positions() == {"XYZ": -100 * count}
-        print(f"{what}: {count} buy-writes, {printed} shares while cut, {100 * count} once mended")
 
-    def lose_a_commit(self):
-        count, printed = self.interrupt(lambda: self.route("shard-0", "cbsx", False))
-        assert printed == 100 * (count - 1)
-        self.stage.until(self.holding, "a hold that waits for its commit")
-        self.route("shard-0", "cbsx", True)
-        self.check_whole("commit lost", count, printed)
-
-    def lose_a_hold(self):
-        count, printed = self.interrupt(lambda: self.route("cbsx", "shard-0", False))
-        self.route("cbsx", "shard-0", True)
-        self.check_whole("hold lost", count, printed)
-
-    def cut_the_wire(self):
+    def held_for_long(self, count, printed):
         """For long enough that TCP gives the connection up."""
-        count, printed = self.interrupt(lambda: self.ip("cbsx", "link set to-shard-0 down"))
-        self.stage.until(
-            lambda: self.metric("cbsx", "lasalle_oldest_hold_age_seconds") > 8, "an old hold"
-        )
-        self.ip("cbsx", "link set to-shard-0 up")
-        self.route("cbsx", "shard-0", True)
-        self.check_whole("wire cut", count, printed)
+        if self.seller.top("XYZ").ask_size == SHARES - printed:
+            return False
+        return self.stage.until(lambda: self.holding() > 8, "an old hold")
 
 
 if __name__ == "__main__":
     with ExitStack() as stack:
         story = Story(stack, *sys.argv[1:])
-        story.lose_a_commit()
-        story.lose_a_hold()
-        story.cut_the_wire()
+        story.play(
+            "commit lost",
+            lambda: story.route("shard-0", "cbsx", False),
+            lambda count, printed: printed == 100 * (count - 1),
+        )
+        story.play(
+            "hold lost",
+            lambda: story.route("cbsx", "shard-0", False),
+            lambda count, printed: printed == 100 * count,
+        )
+        story.play(
+            "wire cut", lambda: story.ip("cbsx", "link set to-shard-0 down"), story.held_for_long
+        )

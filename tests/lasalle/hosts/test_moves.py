@@ -2,12 +2,13 @@
 
 import pytest
 
+from lasalle.hosts import messages
 from lasalle_core.journal.memory import MemoryDisk
 from lasalle_core.listing import Membership
 from lasalle_core.messages.reports import Accepted, Fill
 from lasalle_core.symbols import stock_book
 from tests.lasalle.cluster.wiring import BUY_WRITE, CALL, listing, order
-from tests.lasalle.hosts.table import HOSTS, START, Table
+from tests.lasalle.hosts.table import HOSTS, KEY, START, Table
 
 STOCK = stock_book("XYZ")
 SHARDS = HOSTS[1:]
@@ -92,6 +93,14 @@ def test_a_move_is_refused_or_put_off_unless_it_can_end():
         (False, ""),
     ]
     assert table.holders("XYZ") == ["shard-1"]
+
+
+def test_a_shard_that_the_router_does_not_know_is_named_once_and_not_answered():
+    table = opened()
+    table.send = lambda route, frame: pytest.fail("it was answered")
+    for frame in (b"", messages.pack(messages.Holding(0, [], [], []))):
+        table.router.receive(KEY.process_route("shard-9") + b"@1", frame)
+    assert table.warnings == ["shard-9 is running, but this router's [hosts] does not list it"]
 
 
 def test_a_class_moves_in_the_middle_of_a_reservation():

@@ -182,6 +182,26 @@ def test_a_process_that_hangs_starts_again(rehearse):
 
 
 @pytest.mark.full
+def test_without_nats_nothing_is_ready_or_acknowledged_and_then_all_goes_on(rehearse):
+    stage = rehearse({"shard-0": 2}, nats=1)
+    stage.start_all()
+    command = stage.processes["nats-1"].args
+    with stage.client("FUND") as fund:
+        first = fund.buy(1, CALL, "1.00")
+        primary = stage.primary("shard-0").label
+        stage.kill("nats-1")
+        second = fund.buy(1, CALL, "1.05", wait=False)
+        stage.until(lambda: not stage.health(primary).ready, "the stall to show")
+        assert stage.kill(primary, signal.SIGTERM) == 0
+        assert "stopping without a last snapshot" in stage.log(primary)
+        assert second.state == "sent"
+        stage.run("nats-1", command)
+        fund.flush()
+        assert [order.id for order in fund.open_orders()] == [first.id, second.id]
+        assert fund.depth(CALL)[0] == [(second.price, 1), (first.price, 1)]
+
+
+@pytest.mark.full
 def test_mistakes_get_one_message(rehearse):
     stage = rehearse({"shard-1": 1}, nats=0)
     stage.start_all()
