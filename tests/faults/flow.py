@@ -35,6 +35,8 @@ class Flow(Traffic):
 
     def observe(self, book, entries):
         super().observe(book, entries)
+        # A crash can take with it the part of the tape that had an order's acceptance.
+        self.floor = {id: None for id in self.floor if id in self.live}
         self.trades += [(book, it.trade) for _, it in entries if isinstance(it, tape.Trade)]
 
     def _burst(self):
