@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from lasalle.trading.controls import Controls
+from lasalle.trading.controls import Controls, quote_as_house
 from lasalle.trading.live import LiveVenue, Whereabouts
 from lasalle.trading.trader import Trader
 from lasalle.trading.units import Duration
@@ -75,6 +75,14 @@ class Operator(Client, Controls):
             timeout=timeout,
             log=log,
         )
+        self._data = None if address else Path(DEFAULT_DATA if data is None else data).absolute()
+
+    def _requote(self, classes: list[str]) -> None:
+        from lasalle.cluster.house import kept_quotes
+        from lasalle.config import HOUSE
+
+        if self._data is not None and (quotes := kept_quotes(self._data, classes)):
+            quote_as_house(Client(HOUSE, self._data, classes=()), quotes)
 
 
 def _whereabouts(

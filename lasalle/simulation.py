@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 
 from lasalle.cluster.local import LocalCluster
 from lasalle.config import HOUSE, Plan, load_plan
-from lasalle.trading.controls import Controls
-from lasalle.trading.sender import mass_quotes
+from lasalle.trading.controls import Controls, quote_as_house
 from lasalle.trading.simulated import SimulatedVenue, World
 from lasalle.trading.strategy import Runner, Strategy
 from lasalle.trading.trader import Trader
@@ -27,6 +26,13 @@ Row = dict[str, Any]
 T = TypeVar("T", bound=Trader)
 
 _TIMEOUT = "1h"  # of simulated time, which costs nothing if nothing happens in it
+
+
+class _Operator(Controls):
+    _simulation: "Simulation"
+
+    def _requote(self, classes: list[str]) -> None:
+        self._simulation._requote(classes)
 
 
 class Simulation(Trader):
@@ -59,10 +65,8 @@ class Simulation(Trader):
         )
         self._world = World(cluster)
         cluster.settle()
-        with Trader(self._connect(HOUSE, 0), _TIMEOUT, ()) as house:
-            for book, rows in plan.house_quotes.items():
-                for command in mass_quotes(rows):
-                    house._send(book, command, None, False)
+        self._house_quotes = plan.house_quotes
+        self._requote([listing.name for listing in plan.listings])
         cluster.settle()
         venue = self._connect(firm, latency)
         super().__init__(venue, _TIMEOUT, None)
@@ -72,11 +76,11 @@ class Simulation(Trader):
         self, firm: str, *, latency: Duration = 0, classes: Iterable[str] | None = None
     ) -> Trader:
         """Another member of this market."""
-        return self._admit(Controls if firm == OPERATOR else Trader, firm, latency, classes)
+        return self._admit(_Operator if firm == OPERATOR else Trader, firm, latency, classes)
 
     def operator(self, *, latency: Duration = 0) -> Controls:
         """This market's operator, with the calls of an `Operator`."""
-        return self._admit(Controls, OPERATOR, latency, None)
+        return self._admit(_Operator, OPERATOR, latency, None)
 
     def add(
         self,
@@ -162,9 +166,15 @@ class Simulation(Trader):
                 raise UserError("this simulation is closed")
             venue = self._connect(firm, latency)
             member = kind(venue, _TIMEOUT, classes)
+            if isinstance(member, _Operator):
+                member._simulation = self
             venue.logged_on()
             self._members.append((venue, member))
         return member
+
+    def _requote(self, classes: list[str]) -> None:
+        quotes = {book: it for book, it in self._house_quotes.items() if class_of(book) in classes}
+        quote_as_house(Trader(self._connect(HOUSE, 0), _TIMEOUT, ()), quotes)
 
     def _connect(self, firm: str, latency: Duration) -> SimulatedVenue:
         name = session_name(firm, str(next(self._world.sessions)))

@@ -21,9 +21,10 @@ from lasalle_core.symbols import OPERATOR
 
 MANIFEST = "market.json"
 JOURNALS = "journal"
+HOUSE_QUOTES = "house.json"
 VERSION = 1
 
-_MARKETS_OWN = ("fix", "page", "demo", "prometheus", JOURNALS, MANIFEST)
+_MARKETS_OWN = ("fix", "page", "demo", "prometheus", HOUSE_QUOTES, JOURNALS, MANIFEST)
 _LOCK_WAIT = 1.5  # seconds; the processes of a launcher that was just killed are still dying
 
 

@@ -1,8 +1,10 @@
-"""Enters the house market-maker's quotes in a market that has just started."""
+"""The house market-maker's quotes: entered when a class starts, and kept for a reset."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 
+from lasalle.cluster.folder import HOUSE_QUOTES
 from lasalle.config import HOUSE
 from lasalle_core.client.connection import Connection
 from lasalle_core.client.session import Listener
@@ -10,6 +12,8 @@ from lasalle_core.errors import UserError
 from lasalle_core.messages.commands import Command, MassQuote, QuoteRow
 from lasalle_core.messages.wire import Refused
 from lasalle_core.status import Status
+from lasalle_core.storage import read_json, write_json
+from lasalle_core.symbols import stock_book
 
 _ROWS = 10_000  # in a frame
 _PATIENCE = 300  # seconds
@@ -18,6 +22,20 @@ _PATIENCE = 300  # seconds
 class _Refusals(Listener):
     def on_refused(self, book: str, first: int, commands: list[Command], why: Refused) -> None:
         raise UserError(f"the house quotes in {book} were refused: {why.reason}")
+
+
+def keep_quotes(data: Path, quotes: Mapping[str, list[QuoteRow]]) -> None:
+    write_json(data / HOUSE_QUOTES, {**_read(data), **quotes})
+
+
+def kept_quotes(data: Path, classes: Iterable[str]) -> dict[str, list[QuoteRow]]:
+    books = {book for name in classes for book in (name, stock_book(name))}
+    return {book: rows for book, rows in _read(data).items() if book in books}
+
+
+def _read(data: Path) -> dict[str, list[QuoteRow]]:
+    path = data / HOUSE_QUOTES
+    return read_json(path, dict[str, list[QuoteRow]], "the house's quotes") if path.exists() else {}
 
 
 def enter_quotes(status: Status, quotes: Mapping[str, list[QuoteRow]]) -> None:

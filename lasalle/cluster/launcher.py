@@ -243,8 +243,9 @@ class Launcher(Cluster):
         new = {listing.name for listing in manifest.listings} - set(manifest.opened)
         quotes = {book: rows for book, rows in house_quotes.items() if class_of(book) in new}
         if quotes:
-            from lasalle.cluster.house import enter_quotes
+            from lasalle.cluster.house import enter_quotes, keep_quotes
 
+            keep_quotes(self.data, quotes)
             enter_quotes(self.status, quotes)
             if self.options.clock is not None:
                 self.settle()

@@ -1,11 +1,14 @@
 """The operator's calls: other exchanges, the Control Room, the floor, and a tester's controls."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Literal
 
 import msgspec
 
 from lasalle.trading.order import Order
-from lasalle.trading.records import Fill, Print, Report, report_of
+from lasalle.trading.records import Fill, Print, Rejected, Report, report_of
+from lasalle.trading.sender import mass_quotes
 from lasalle.trading.trader import Trader, quote_row
 from lasalle.trading.units import Duration, choice, nanoseconds, text, units, whole
 from lasalle_core.errors import UserError
@@ -71,10 +74,9 @@ class Controls(Trader):
 
     def floor(self, class_name: str | None = None) -> list[Order]:
         """Every firm's orders that wait on the floor, as they stand now."""
-        names = self.classes() if class_name is None else [self._books.named(class_name)]
         return [
             self._blotter.from_status(name, status)
-            for name in names
+            for name in self._named(class_name)
             for status in self._ask(name, queries.AskFloor(), queries.Orders).orders
         ]
 
@@ -97,9 +99,14 @@ class Controls(Trader):
 
     # For tests.
 
-    def reset(self, class_name: str | None = None) -> None:
-        """Cancel every order and quote, forget positions and ids, and start the day again."""
+    def reset(self, class_name: str | None = None, *, house: bool = True) -> None:
+        """Cancel every order and quote, forget positions and ids, and start the day again.
+
+        With `house`, the house then enters the quotes that it started with.
+        """
         self._to_classes_then_stocks(commands.Reset(), class_name, True)
+        if house:
+            self._requote(self._named(class_name))
 
     def list_series(self, symbol: str) -> None:
         """List a new series in the class that has its root."""
@@ -125,6 +132,12 @@ class Controls(Trader):
         """A reader of all of a firm's fills and busts, whichever session they were for."""
         return DropCopy(self, text(firm, "firm"))
 
+    def _named(self, class_name: str | None) -> list[str]:
+        return self.classes() if class_name is None else [self._books.named(class_name)]
+
+    def _requote(self, classes: list[str]) -> None:
+        """Only an operator who can act as the house has anything to do."""
+
     def _control(
         self,
         action: Literal["open", "halt", "resume", "close"],
@@ -140,7 +153,7 @@ class Controls(Trader):
         self, command: commands.Command, class_name: str | None, wait: bool
     ) -> None:
         """An auction that the command finishes may still need its stock."""
-        names = self.classes() if class_name is None else [self._books.named(class_name)]
+        names = self._named(class_name)
         self._send_all([(name, command, None) for name in names], wait)
         self._send_all([(stock_book(name), command, None) for name in names], wait)
 
@@ -148,6 +161,14 @@ class Controls(Trader):
         terms = (text(target, "session"), action, nanoseconds(duration))
         session, now = self._venue.session, self._venue.clock()
         self._answer("the router", lambda then: session.disturb(*terms, then, now), queries.Done)
+
+
+def quote_as_house(house: Trader, quotes: Mapping[str, list[commands.QuoteRow]]) -> None:
+    """`quotes` are by book. One that the rules refuse is left out, as at the market's start."""
+    with house, suppress(Rejected):
+        house._send_all(
+            [(book, it, None) for book, rows in quotes.items() for it in mass_quotes(rows)], True
+        )
 
 
 class DropCopy:

@@ -4,7 +4,7 @@ import socket
 import pytest
 import simplefix
 
-from lasalle import UserError
+from lasalle import Simulation, UserError
 from lasalle.testing import Market
 from lasalle_core.status import read_status
 from lasalle_core.times import SECOND
@@ -67,3 +67,18 @@ def test_a_market_serves_fix_on_its_own_clock_and_leaves_nothing_running(tmp_pat
 def test_a_mistake_in_choosing_the_market_is_named(tmp_path, options, words):
     with pytest.raises(UserError, match=words):
         Market(tmp_path, **options)
+
+
+@pytest.mark.parametrize("simulated", [True, False])
+def test_after_a_reset_the_house_quotes_as_it_did_at_the_start(simulated, tmp_path):
+    call, other = "XYZ071117C00045000", "ABC071117C00110000"
+    with Simulation() if simulated else Market(tmp_path, fix=False) as market:
+        operator = market.operator() if simulated else market.operator
+        fund = market.client("FUND")
+        start = [fund.top(symbol) for symbol in (call, "XYZ", other)]
+        fund.buy(1, f"+100:XYZ,-1:{call}", "39.00")
+        assert fund.top(call) != start[0] and fund.top("XYZ") != start[1]
+        operator.reset()
+        assert [fund.top(symbol) for symbol in (call, "XYZ", other)] == start
+        operator.reset("XYZ", house=False)
+        assert (fund.top(call).bid, fund.top("XYZ").bid, fund.top(other)) == (None, None, start[2])
