@@ -1,7 +1,9 @@
 """The `lasalle` command. Each subcommand is a function in a module of this package."""
 
 import importlib
+import re
 import sys
+from typing import Annotated
 
 import typer
 
@@ -27,8 +29,27 @@ COMMANDS: dict[str, str] = {
     "move": "hosts:move",
     "verify": "verify:verify",
     "export": "verify:export",
+    "explain": "explain:explain",
     "bench": "bench:bench",
 }
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import distributions
+
+        found = [installed.version for installed in distributions(name="lasalle")]
+        print("lasalle", found[0] if found else "(not installed)")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the release."),
+    ] = False,
+) -> None:
+    pass
 
 
 def build() -> typer.Typer:
@@ -37,15 +58,16 @@ def build() -> typer.Typer:
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
     )
-    app.callback()(lambda: None)
+    app.callback()(_options)
     for name, target in COMMANDS.items():
         module, function = target.split(":")
         command = getattr(importlib.import_module(f"{__name__}.{module}"), function)
-        if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
-        else:
-            app.command(name)(command)
+        # Otherwise the list of commands cuts each sentence off at the margin.
+        summary = re.split(r"(?<=\.)\s", command.__doc__ or "")[0]
+        app.command(name, short_help=summary)(command)
     return app
 
 

@@ -14,7 +14,7 @@ def bench(
     names: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[NAME]...",
+            metavar="NAME",
             help="engine, engine-deep, engine-uma, quotes, round-trip, round-trip-p99, "
             "round-trip-synced, round-trip-replicated, throughput, throughput-batched, "
             "stock-option, auction-lateness, growth, complex-growth, memory, latency, "

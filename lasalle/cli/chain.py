@@ -12,10 +12,13 @@ if TYPE_CHECKING:
 
 
 def chain(
-    file: Annotated[Path, typer.Argument(help="An option chain, in any layout.", readable=False)],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="An option chain, in any layout.", readable=False)
+    ],
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object a class.")] = False,
     date: Annotated[
-        str | None, typer.Option(help="The day to read, if the file has none or several.")
+        str | None,
+        typer.Option(metavar="DAY", help="The day to read, if the file has none or several."),
     ] = None,
 ) -> None:
     """Read an option chain and say what it holds."""

@@ -26,7 +26,7 @@ ACTIONS = {
     "floor": ("[CLASS]", "List the orders on the floor."),
     "par": ("[FIRM] ID book|auction|trade QTY @PRICE with=FIRM", "Act as the floor broker."),
     "kill": ("FIRM [off]", "Throw a firm's kill switch, or let it back."),
-    "reset": ("[CLASS]", "Cancel everything and start the day again."),
+    "reset": ("[CLASS]", "Cancel everything, start the day again, and have the house quote."),
     "list": ("SERIES", "List a new series."),
     "bust": ("SYMBOL TRADE", "Undo a trade, with all its legs."),
     "drop": ("FIRM|FIRM/SESSION [TIME]", "Disconnect, and keep out for a time."),
@@ -38,12 +38,18 @@ _POLL = 0.2  # seconds, under --follow
 
 
 def control(
-    words: Annotated[list[str], typer.Argument(metavar="ACTION...", show_default=False)],
+    words: Annotated[
+        list[str], typer.Argument(metavar="ACTION", help="One of the above.", show_default=False)
+    ],
     data: Annotated[
-        Path | None, typer.Option(help="The market's data folder.", show_default="lasalle-data")
+        Path | None, typer.Option(metavar="DIR", help="The market's data folder (lasalle-data).")
     ] = None,
-    address: Annotated[str | None, typer.Option(help="Its orders address, instead.")] = None,
-    key: Annotated[Path | None, typer.Option(help="The operator's key, with --address.")] = None,
+    address: Annotated[
+        str | None, typer.Option(metavar="tcp://HOST:PORT", help="Its orders address, instead.")
+    ] = None,
+    key: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The operator's key, with --address.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one object a line.")] = False,
     follow: Annotated[bool, typer.Option("--follow", help="Go on printing reports.")] = False,
 ) -> None:
@@ -60,10 +66,7 @@ def control(
 
 
 control.__doc__ = "Act as the Control Room, the floor broker or the other markets.\n\n\b\n" + (
-    "\n".join(
-        f"{name} {usage}\n    {purpose}".replace("[", "\\[")
-        for name, (usage, purpose) in ACTIONS.items()
-    )
+    "\n".join(f"{name} {usage}\n    {purpose}" for name, (usage, purpose) in ACTIONS.items())
 )
 
 

@@ -7,7 +7,9 @@ import typer
 from lasalle_core.errors import UserError
 
 
-def fix_dictionary(version: Annotated[str, typer.Argument(help="4.4 or 4.2.")] = "4.4") -> None:
+def fix_dictionary(
+    version: Annotated[str, typer.Argument(metavar="VERSION", help="4.4 or 4.2.")] = "4.4",
+) -> None:
     """Print the FIX gateway's data dictionary, in QuickFIX's XML."""
     from lasalle_router.fix.dictionary import VERSIONS, as_xml
 

@@ -14,7 +14,9 @@ from lasalle_core.errors import UserError
 if TYPE_CHECKING:
     from lasalle.hosts.station import Station
 
-Config = Annotated[Path, typer.Argument(help="The market's TOML file, with its hosts table.")]
+Config = Annotated[
+    Path, typer.Argument(metavar="CONFIG.toml", help="The market, with its [hosts] table.")
+]
 At = Annotated[
     str | None,
     typer.Option(

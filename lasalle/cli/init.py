@@ -10,7 +10,9 @@ from lasalle_core.errors import UserError
 
 
 def init(
-    file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("lasalle.toml"),
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Where to write it.")] = Path(
+        "lasalle.toml"
+    ),
 ) -> None:
     """Write a commented configuration file to start from."""
     from lasalle.config.plan import STARTER

@@ -10,7 +10,8 @@ from lasalle_core.errors import UserError
 
 def keys(
     firms: Annotated[
-        list[str] | None, typer.Argument(help="Members, or `operator`. With none, list them.")
+        list[str] | None,
+        typer.Argument(metavar="FIRM", help="Members, or `operator`. With none, list them."),
     ] = None,
     folder: Annotated[Path, typer.Option("--keys", metavar="DIR", help="The keys folder.")] = Path(
         "lasalle-keys"

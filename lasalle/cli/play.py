@@ -9,7 +9,7 @@ import typer
 
 
 def play(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Scenario files.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="Scenario files.")],
     check: Annotated[
         bool, typer.Option("--check", help="Compare the events with the > lines; exit 1 if unlike.")
     ] = False,

@@ -21,24 +21,40 @@ _SEEDS_TO_COMPARE = 5
 
 def simulate(
     config: Annotated[
-        Path | None, typer.Argument(help="A configuration file.", readable=False)
+        Path | None,
+        typer.Argument(metavar="CONFIG.toml", help="A configuration file.", readable=False),
     ] = None,
     chain: Annotated[
-        list[Path] | None, typer.Option(help="An option chain to list.", readable=False)
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="An option chain to list.", readable=False),
     ] = None,
-    seed: Annotated[int, typer.Option(help="The first seed.", min=0, max=2**61)] = 1,
-    duration: Annotated[str, typer.Option("--for", help="Simulated time in each run.")] = "10m",
+    seed: Annotated[int, typer.Option(metavar="N", help="The first seed.", min=0, max=2**61)] = 1,
+    duration: Annotated[
+        str, typer.Option("--for", metavar="TIME", help="Simulated time in each run.")
+    ] = "10m",
     sets: Annotated[
         list[str] | None,
-        typer.Option("--set", help="NAME=VALUE for every class. Repeat a name to compare values."),
+        typer.Option(
+            "--set", metavar="NAME=VALUE", help="For every class. Repeat a name to compare values."
+        ),
     ] = None,
     seeds: Annotated[
-        int | None, typer.Option(help="How many seeds: 5 in a comparison, else 1.", min=1)
+        int | None,
+        typer.Option(metavar="N", help="How many seeds: 5 in a comparison, else 1.", min=1),
     ] = None,
-    rate: Annotated[float, typer.Option(help="Customers' orders a second in each class.")] = 1.0,
-    report: Annotated[Path | None, typer.Option(help="Write an HTML report here.")] = None,
-    trades: Annotated[Path | None, typer.Option(help="Write every trade here, as CSV.")] = None,
-    jobs: Annotated[int | None, typer.Option(help="Processes: one a core.", min=1)] = None,
+    rate: Annotated[
+        float, typer.Option(metavar="N", help="Customers' orders a second in each class.")
+    ] = 1.0,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write an HTML report here.")
+    ] = None,
+    trades: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write every trade here, as CSV.")
+    ] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="How many processes; by default one a core.", min=1),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print each run's measures.")] = False,
 ) -> None:
     """Run simulated traders on a simulated clock, and compare settings."""

@@ -11,7 +11,7 @@ from lasalle_core.status import DEFAULT_DATA
 def up(
     config: Annotated[
         Path | None,
-        typer.Argument(help="Classes and members, in TOML; `lasalle init` writes a file to edit."),
+        typer.Argument(metavar="CONFIG.toml", help="Classes and members; see `lasalle init`."),
     ] = None,
     chain: Annotated[
         list[Path] | None,

@@ -30,7 +30,7 @@ class Losing(Network):
 class Market:
     """Leaving the `with` is a crash. No snapshot is written unasked."""
 
-    def __init__(self, data, shards=1, keep=None, start=START, network=None, listings=None):
+    def __init__(self, data, shards=1, keep=None, start=START, listings=None, **options):
         data.mkdir(parents=True, exist_ok=True)
         manifest = folder.arrange(data, listings or [listing(), listing("ABC")], shards)
         manifest.opened = ["ABC", "XYZ"]
@@ -45,7 +45,7 @@ class Market:
             return self._journals[-1]
 
         self.cluster = LocalCluster(
-            manifest.listings, shards=shards, start=start, journal=journal, network=network
+            manifest.listings, shards=shards, start=start, journal=journal, **options
         )
 
     def __enter__(self):

@@ -1,0 +1,27 @@
+"""`lasalle explain`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lasalle_core.status import DEFAULT_DATA
+
+
+def explain(
+    firm: Annotated[str, typer.Argument(metavar="FIRM", help="Whose order it was.")],
+    id: Annotated[str, typer.Argument(metavar="ID", help="The order's id, or a response's.")],
+    data: Annotated[Path, typer.Option(metavar="DIR", help="The market's data folder.")] = Path(
+        DEFAULT_DATA
+    ),
+) -> None:
+    """Print a short scenario in which an order fares as it did."""
+    from lasalle.history.explain import explain
+
+    scenario, faithful = explain(data, firm, id)
+    print(scenario, end="")
+    if not faithful:
+        cause = "a process was down, or the early journal is no longer kept"
+        print(f"lasalle: the order fares otherwise here; perhaps {cause}", file=sys.stderr)
+        raise typer.Exit(1)

@@ -1,0 +1,288 @@
+"""A class's journal and its stock's, retold as the actions of a scenario."""
+
+import datetime
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from lasalle.config.members import TERMS
+from lasalle.history.replay import Step
+from lasalle_core.errors import UserError
+from lasalle_core.listing import Listing, Membership
+from lasalle_core.messages import commands, feed, inputs, reports
+from lasalle_core.messages.link import Reserve
+from lasalle_core.messages.tape import Trade
+from lasalle_core.messages.wire import Commands
+from lasalle_core.prices import format_price
+from lasalle_core.settings import Settings, format_settings
+from lasalle_core.symbols import (
+    OPERATOR,
+    canonical,
+    firm_of,
+    is_stock_book,
+    is_strategy,
+    parse_strategy,
+)
+from lasalle_core.times import NEVER, format_duration
+
+_PLAIN_ID = re.compile(r"[A-Za-z0-9][\w./-]{0,39}", re.ASCII)
+
+Outcome = Counter[tuple[object, ...]]  # an order's trades, cancellations and routings
+
+
+@dataclass(eq=False)
+class Ticket:
+    """An order or a response, under a name that no other has in the scenario."""
+
+    name: str
+    symbol: str
+    sent: int
+    last: int  # when something last became of it
+    finished: int = NEVER
+    refusal: str = ""
+    outcome: Outcome = field(default_factory=Counter)
+
+
+class Line(NamedTuple):
+    time: int
+    text: str
+    firm: str = OPERATOR
+    symbol: str = ""  # none: it bears on the whole class
+    ticket: Ticket | None = None
+    slot: str = ""  # a later line with the same slot replaces this one's quote
+
+
+class Transcript:
+    def __init__(self, listing: Listing, start: int) -> None:
+        self.listing = listing
+        self.start = start
+        self.lines: list[Line] = []
+        self.tickets: dict[tuple[str, str], Ticket] = {}  # by firm and id
+        self._instant: list[tuple[int, bool, Step]] = []
+        self._reserved: dict[str, int] = {}  # by book
+        self._names: set[str] = set()
+        self._applied: dict[tuple[str, str], int] = {}  # by book and session
+        self._auctioned: dict[int, Ticket] = {}
+        self._requests: dict[int, str] = {}  # each auction's symbol, as the feed spelt it
+
+    def see(self, step: Step) -> None:
+        """On a test's clock many steps share an instant, and the two journals do not say in what
+        order. Each book counts its reservations, which is order enough."""
+        if self._instant and self._instant[0][2].time != step.time:
+            self.finish()
+        book = step.entry.book
+        self._instant.append((self._reserved.get(book, 0), not is_stock_book(book), step))
+        heard = [step.entry.message] if isinstance(step.entry, inputs.Link) else []
+        for message in (*heard, *step.link):
+            if isinstance(message, Reserve):
+                self._reserved[book] = max(self._reserved.get(book, 0), message.id)
+
+    def finish(self) -> None:
+        for _, _, step in sorted(self._instant, key=lambda it: it[:2]):
+            self._take(step)
+        self._instant.clear()
+
+    def _take(self, step: Step) -> None:
+        entry = step.entry
+        if isinstance(entry, Commands):
+            key = entry.book, entry.session
+            for number, command in enumerate(entry.commands, entry.first):
+                if number > self._applied.get(key, 0):
+                    self._applied[key] = number
+                    self.lines += self._retell(step, firm_of(entry.session), command)
+        elif isinstance(entry, inputs.Disconnected):
+            self.lines += self._cancellations(step, entry.firm)
+        for firm, event in step.tape:
+            self._note(step, firm, event)
+
+    def _retell(self, step: Step, firm: str, command: commands.Command) -> Iterator[Line]:
+        time, name = step.time, self.listing.name
+        match command:
+            case commands.Order() | commands.Respond():
+                yield from self._place(time, firm, command)
+            case commands.Cancel(id):
+                yield from self._about(time, firm, id, f"{firm} cancel {{}}")
+            case commands.Replace(id, qty, price):
+                terms = _keyed(qty=qty, price=_price(price))
+                yield from self._about(time, firm, id, f"{firm} replace {{}}{terms}")
+            case commands.Par(owner, id, action, qty, price, contra):
+                terms = f" {qty} @{format_price(price)} with={contra}" * (action == "trade")
+                yield from self._about(time, owner, id, f"par {{}} {action}{terms}")
+            case commands.Quote(symbol, bid, bid_size, ask, ask_size, manual):
+                verb = "manual" if manual else "quote"
+                yield _quote(time, firm, f"{firm} {verb}", (symbol, bid, bid_size, ask, ask_size))
+            case commands.MassQuote(rows):
+                yield from (_quote(time, firm, f"{firm} quote", row) for row in rows)
+            case commands.Away(symbol, bid, bid_size, ask, ask_size):
+                yield _quote(time, firm, "away", (symbol, bid, bid_size, ask, ask_size))
+            case commands.CancelAll():
+                yield from self._cancellations(step, firm)
+            case _ if is_stock_book(step.entry.book):
+                pass  # each action below reaches the stock with its class
+            case commands.Kill(target, on):
+                text = f"{target} kill-switch" if on else f"control reinstate {target}"
+                yield Line(time, text, target)
+            case commands.Underlying(news):
+                yield Line(time, f"underlying {name} {news}")
+            case commands.Control("end-of-day"):
+                yield Line(time, "control end-of-day")
+            case commands.Control(action, symbol, officials):
+                series = _word(symbol or "")
+                text = f"control {action} {series or name}{' by=officials' * officials}"
+                yield Line(
+                    time, text if firm == OPERATOR else f"{firm} open {series}", firm, series
+                )
+            case commands.Reset():
+                self.start = time
+                self.lines.clear()
+                self.tickets.clear()
+                self._names.clear()
+
+    def _place(
+        self, time: int, firm: str, order: commands.Order | commands.Respond
+    ) -> Iterator[Line]:
+        if (firm, order.id) in self.tickets and not self.tickets[firm, order.id].refusal:
+            return  # the book refuses an id that is in use
+        if isinstance(order, commands.Order):
+            symbol, limit = _word(order.symbol), _price(order.price) or "market"
+            text = f"{firm} {order.side} {order.qty} {symbol} @{limit}"
+            text += _keyed(tif=order.tif != "day" and order.tif, stop=_price(order.stop))
+            text += _keyed(aon=order.aon, coa=order.coa)
+        elif (auctioned := self._auctioned.get(order.auction)) is not None:
+            symbol = auctioned.symbol
+            sign = _sign(symbol) * _sign(order.symbol or self._requests.get(order.auction, symbol))
+            side = "buy" if (order.side == "buy") == (sign > 0) else "sell"
+            price = format_price(sign * order.price)
+            text = f"{firm} respond {auctioned.name} {side} {order.qty} @{price}"
+        else:
+            return
+        name = order.id
+        while name in self._names or not _PLAIN_ID.fullmatch(name):
+            name = f"o{len(self._names)}" if name == order.id else f"{name}x"
+        self._names.add(name)
+        ticket = self.tickets[firm, order.id] = Ticket(name, symbol, time, time)
+        yield Line(time, text + _keyed(origin=order.origin, id=name), firm, symbol, ticket)
+
+    def _about(self, time: int, firm: str, id: str, text: str) -> Iterator[Line]:
+        if (ticket := self.tickets.get((firm, id))) is not None:
+            yield Line(time, text.replace("{}", ticket.name, 1), firm, ticket.symbol, ticket)
+
+    def _cancellations(self, step: Step, firm: str) -> Iterator[Line]:
+        """A scenario cannot say all that these inputs can, so it gets what came of them."""
+        for owner, report in step.tape:
+            if owner == firm and isinstance(report, reports.Cancelled):
+                if report.id:
+                    yield from self._about(step.time, firm, report.id, f"{firm} cancel {{}}")
+                else:
+                    yield _quote(
+                        step.time, firm, f"{firm} quote", (report.symbol, None, 0, None, 0)
+                    )
+
+    def _note(self, step: Step, firm: str, event: object) -> None:
+        if isinstance(event, Trade) and not event.leg:
+            sides = (event.buyer, event.buy_id), (event.seller, event.sell_id)
+            names = [self.tickets[side].name if side in self.tickets else side[0] for side in sides]
+            fact = trade_fact(event.qty, format_price(event.price), names, event.via, event.rule)
+            for ticket in filter(None, map(self.tickets.get, sides)):
+                ticket.outcome[fact] += 1
+                ticket.last = step.time
+        elif isinstance(event, feed.Auction):
+            self._requests[event.number] = event.symbol
+        elif isinstance(event, feed.Notice) and isinstance(step.entry, inputs.Tick):
+            # A market draws the notice's time, and a scenario does not.
+            self.lines.append(Line(step.time, f"control open {self.listing.name}"))
+        elif (owned := self.tickets.get((firm, getattr(event, "id", "")))) is not None:
+            self._follow(step.time, owned, event)
+
+    def _follow(self, time: int, ticket: Ticket, report: object) -> None:
+        if isinstance(report, reports.Rejected):
+            if report.command in ("order", "respond") and report.code != "duplicate-id":
+                ticket.refusal, ticket.finished = report.reason, time
+            return
+        if isinstance(report, reports.Auctioned):
+            self._auctioned.setdefault(report.auction, ticket)
+        elif isinstance(report, reports.Routed):
+            ticket.outcome["routed", report.qty] += 1
+        elif isinstance(report, reports.Cancelled):
+            ticket.outcome["cancelled", report.qty] += 1
+        if isinstance(report, reports.Cancelled | reports.Fill) and not report.leaves:
+            ticket.finished = time
+        if not isinstance(report, reports.Busted):
+            ticket.last = time
+
+    def set_up(self, lines: Sequence[Line], listed: Sequence[str], start: int) -> list[str]:
+        """The set-up of a story that begins at `start`, with only what these lines need."""
+        listing, usual = self.listing, format_settings(Settings())
+        settings = format_settings(listing.settings)
+        unusual = {name: value for name, value in settings.items() if value != usual[name]}
+        used = {leg for line in lines for leg in legs_of(line.symbol)}
+        firms = {line.firm for line in lines}
+        clock = datetime.datetime.combine(listing.date, datetime.time())
+        clock += datetime.timedelta(microseconds=(listing.time + start - self.start) // 1_000)
+        return [
+            f"class {listing.name}{_keyed(**unusual)}",
+            *(f"series {symbol}" for symbol in listed if symbol in used),
+            *(_member(it, listing.name) for it in listing.members if it.firm in firms or it.lead),
+            f"clock {clock}",
+        ]
+
+
+def trade_fact(
+    qty: object, price: object, names: Sequence[object], via: object, rule: object
+) -> tuple[object, ...]:
+    """A trade in terms that are the same in every spelling of its strategy."""
+    return "trade", qty, str(price).lstrip("-"), frozenset(names), via, rule
+
+
+def legs_of(symbol: str) -> set[str]:
+    if not is_strategy(symbol):
+        return {symbol} - {""}
+    return {leg.partition(":")[2] for leg in symbol.split(",")}
+
+
+def _word(symbol: str) -> str:
+    """Without padding, or anything else that a scenario would not read as one word."""
+    return re.sub(r"[^A-Za-z0-9.:,+-]", "", symbol)
+
+
+def _sign(symbol: str) -> int:
+    try:
+        return canonical(parse_strategy(symbol))[1] if is_strategy(symbol) else 1
+    except UserError:
+        return 1
+
+
+def _price(price: int | None) -> str | None:
+    return None if price is None else format_price(price)
+
+
+def _keyed(**values: object) -> str:
+    given = {key: value for key, value in values.items() if value is not None}
+    shown = {key: "yes" if it is True else it for key, it in given.items() if it is not False}
+    return "".join(f" {key}={value}" for key, value in shown.items())
+
+
+def _quote(time: int, firm: str, head: str, row: commands.QuoteRow) -> Line:
+    symbol, bid, bid_size, ask, ask_size = row
+    sides = (
+        "-" if price is None else f"{size}@{format_price(price)}"
+        for price, size in ((bid, bid_size), (ask, ask_size))
+    )
+    slot = f"{head} {_word(symbol) or '?'}"
+    return Line(time, " ".join([slot, *sides]), firm, _word(symbol), slot=slot)
+
+
+def _member(member: Membership, name: str) -> str:
+    usual, terms = Membership(firm=member.firm), {}
+    if member.appointed:
+        terms["dpm" if member.lead else "mm"] = name
+    for term in TERMS:
+        value = getattr(member, term.replace("-", "_"))
+        if value != getattr(usual, term.replace("-", "_")):
+            show = (
+                format_price if "price" in term else format_duration if "window" in term else None
+            )
+            terms[term] = show(value) if show else value
+    return f"member {member.firm}{_keyed(**terms)}"
