@@ -65,8 +65,21 @@ class OnEveryCore(build_ext):
         super().build_extensions()
 
 
+def build(extensions, folder):
+    command = OnEveryCore(Distribution({"ext_modules": extensions}))
+    command.build_lib = str(SCRATCH / folder)
+    command.build_temp = str(SCRATCH / "objects")
+    command.ensure_finalized()
+    command.run()
+    return command.build_lib
+
+
 def compile_hot_modules():
     from mypyc.build import mypycify
+
+    # Find out that there is no compiler, or no Python.h, before mypyc has done all its work.
+    (SCRATCH / "probe.c").write_text("#include <Python.h>\n")
+    build([Extension("probe", [str(SCRATCH / "probe.c")])], "probe")
 
     os.environ["MYPYPATH"] = os.pathsep.join(FOLDERS)
     paths = [str(p) for hot in HOT for p in sorted(Path().glob(hot)) if p.name not in COLD]
@@ -81,12 +94,7 @@ def compile_hot_modules():
     )
     for extension in extensions:  # calls between the modules then need no lookup table
         extension.extra_compile_args.append("-fvisibility=hidden")
-    build = OnEveryCore(Distribution({"ext_modules": extensions}))
-    build.build_lib = str(SCRATCH / "compiled")
-    build.build_temp = str(SCRATCH / "objects")
-    build.ensure_finalized()
-    build.run()
-    return build.build_lib
+    return build(extensions, "compiled")
 
 
 class AllOrNothing(build_ext):

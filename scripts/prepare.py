@@ -3,20 +3,23 @@
     python scripts/prepare.py [EXTRA]...
 
 An extra that ends in `?` may fail to install. The checkout is installed again whenever its source
-has changed, since an editable install could not be compiled.
+has changed, since an editable install could not be compiled. Its wheel is kept in .venv/wheel.
 """
 
 import fcntl
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import tomllib
+from functools import partial
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / ".venv"
 PYTHON = VENV / "bin" / "python"
+WHEELS = VENV / "wheel"
 SOURCE = ["lasalle", "core", "shards", "cbsx", "router", "monitoring"]
 
 
@@ -31,18 +34,28 @@ def fingerprint():
     return digest.hexdigest()
 
 
-def pip(*arguments):
-    command = [PYTHON, "-m", "pip", "install", "-qq", "--disable-pip-version-check", *arguments]
+def pip(action, *arguments):
+    command = [PYTHON, "-m", "pip", action, "-qq", "--disable-pip-version-check", *arguments]
     return subprocess.run(command, stdout=sys.stderr).returncode == 0
 
 
-def once(name, stamp, message, *arguments):
+def install_checkout():
+    shutil.rmtree(WHEELS, ignore_errors=True)
+    if not pip("wheel", "--no-deps", "--wheel-dir", WHEELS, ROOT):
+        return False
+    (wheel,) = WHEELS.glob("*.whl")
+    # The version may be the one that is installed, and pip would then leave it alone.
+    return pip("install", "--force-reinstall", "--no-deps", wheel) and pip("install", wheel)
+
+
+def once(name, stamp, message, install):
     """Install something, unless it was installed under this stamp already."""
     mark = VENV / f"installed-{name}"
     if mark.exists() and mark.read_text() == stamp:
         return True
     print(message, file=sys.stderr, flush=True)
-    if not pip(*arguments):
+    mark.unlink(missing_ok=True)
+    if not install():
         return False
     mark.write_text(stamp)
     return True
@@ -61,12 +74,13 @@ def main(extras):
     for extra in extras:
         name = extra.removesuffix("?")
         wanted = project["optional-dependencies"][name]
-        if not once(name, "\n".join(wanted), f"Installing the {name} packages...", *wanted):
+        message = f"Installing the {name} packages..."
+        if not once(name, "\n".join(wanted), message, partial(pip, "install", *wanted)):
             if name == extra:
                 sys.exit(f"The {name} packages did not install.")
             print(f"Going on without the {name} packages.", file=sys.stderr)
     message = "Installing lasalle; compiling it takes about a minute..."
-    if not once("lasalle", fingerprint(), message, ROOT):
+    if not once("lasalle", fingerprint(), message, install_checkout):
         sys.exit("lasalle did not install.")
 
 
