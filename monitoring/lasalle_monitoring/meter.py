@@ -3,7 +3,6 @@
 import select
 import socket
 import threading
-from bisect import bisect_left
 from collections import Counter, deque
 from collections.abc import Mapping, Sequence
 from typing import Final
@@ -40,7 +39,10 @@ class Histogram:
         self.total = 0
 
     def observe(self, nanoseconds: int, times: int = 1) -> None:
-        self.counts[bisect_left(self.bounds, nanoseconds)] += times
+        bucket = 0  # nearly all fall in the first few, which a walk finds sooner than a bisection
+        while bucket < len(self.bounds) and self.bounds[bucket] < nanoseconds:
+            bucket += 1
+        self.counts[bucket] += times
         self.total += nanoseconds * times
 
 
