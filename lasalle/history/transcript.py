@@ -12,7 +12,6 @@ from lasalle.history.replay import Step
 from lasalle_core.errors import UserError
 from lasalle_core.listing import Listing, Membership
 from lasalle_core.messages import commands, feed, inputs, reports
-from lasalle_core.messages.link import Reserve
 from lasalle_core.messages.tape import Trade
 from lasalle_core.messages.wire import Commands
 from lasalle_core.prices import format_price
@@ -60,27 +59,28 @@ class Transcript:
         self.start = start
         self.lines: list[Line] = []
         self.tickets: dict[tuple[str, str], Ticket] = {}  # by firm and id
-        self._instant: list[tuple[int, bool, Step]] = []
-        self._reserved: dict[str, int] = {}  # by book
+        self._instant: list[Step] = []
         self._names: set[str] = set()
         self._applied: dict[tuple[str, str], int] = {}  # by book and session
         self._auctioned: dict[int, Ticket] = {}
         self._requests: dict[int, str] = {}  # each auction's symbol, as the feed spelt it
 
     def see(self, step: Step) -> None:
-        """On a test's clock many steps share an instant, and the two journals do not say in what
-        order. Each book counts its reservations, which is order enough."""
-        if self._instant and self._instant[0][2].time != step.time:
+        if self._instant and self._instant[0].time != step.time:
             self.finish()
-        book = step.entry.book
-        self._instant.append((self._reserved.get(book, 0), not is_stock_book(book), step))
-        heard = [step.entry.message] if isinstance(step.entry, inputs.Link) else []
-        for message in (*heard, *step.link):
-            if isinstance(message, Reserve):
-                self._reserved[book] = max(self._reserved.get(book, 0), message.id)
+        self._instant.append(step)
 
     def finish(self) -> None:
-        for _, _, step in sorted(self._instant, key=lambda it: it[:2]):
+        """On a test's clock many steps share an instant, and the two journals do not say in what
+        order. So each of the stock's comes just before the class hears of it."""
+        stock = [step for step in self._instant if is_stock_book(step.entry.book)]
+        for step in (step for step in self._instant if not is_stock_book(step.entry.book)):
+            if isinstance(step.entry, inputs.Link):
+                said = (n for n, it in enumerate(stock, 1) if step.entry.message in it.link)
+                for _ in range(next(said, 0)):
+                    self._take(stock.pop(0))
+            self._take(step)
+        for step in stock:
             self._take(step)
         self._instant.clear()
 
