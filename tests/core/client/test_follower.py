@@ -2,13 +2,13 @@ import random
 
 import pytest
 
-from lasalle.cluster.network import FaultyNetwork
 from lasalle_core.client.directory import Books
 from lasalle_core.client.picture import Picture
 from lasalle_core.errors import UserError
 from lasalle_core.messages import commands, feed, queries
 from lasalle_core.times import MILLISECOND, SECOND
 from tests.core.client.rig import CALL, PUT, Rig, cluster, order
+from tests.network import FaultyNetwork
 
 STRADDLE = f"+1:{CALL},+1:{PUT}"
 

@@ -3,12 +3,12 @@ import random
 import msgspec
 import pytest
 
-from lasalle.cluster.network import FaultyNetwork
 from lasalle_core.client.session import WINDOW
 from lasalle_core.limits import KEPT_REPORTS
 from lasalle_core.messages import commands, queries, reports, wire
 from lasalle_core.times import MILLISECOND, SECOND
 from tests.core.client.rig import CALL, PUT, Rig, cluster, order
+from tests.network import FaultyNetwork
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -7,7 +7,6 @@ import pytest
 
 from lasalle.cluster.local import LocalCluster
 from lasalle.cluster.machines import make_machine
-from lasalle.cluster.network import FaultyNetwork
 from lasalle_core.client.session import Listener, WireSession
 from lasalle_core.errors import UserError
 from lasalle_core.journal import framing
@@ -20,6 +19,7 @@ from lasalle_core.messages import commands, queries, reports, wire
 from lasalle_core.meter import NoMeter
 from lasalle_core.times import MILLISECOND, SECOND
 from tests.lasalle.cluster.wiring import BUY_WRITE, CALL, Plug, listing, order, reports_in
+from tests.network import FaultyNetwork
 
 STOCK = "cbsx:XYZ"
 

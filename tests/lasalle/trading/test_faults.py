@@ -6,7 +6,7 @@ import pytest
 
 from lasalle import Trader
 from lasalle.cluster.local import LocalCluster
-from lasalle.cluster.network import FaultyNetwork, Network
+from lasalle.cluster.network import Network
 from lasalle.config import load_plan
 from lasalle.trading.simulated import SimulatedVenue, World
 from lasalle_core.client.session import BEAT
@@ -14,6 +14,7 @@ from lasalle_core.limits import KEPT_REPORTS
 from lasalle_core.messages.queries import AskAccount
 from lasalle_core.times import MILLISECOND
 from tests.lasalle.trading.markets import BUY_WRITE, C45, C50, TOML, quote_xyz
+from tests.network import FaultyNetwork
 
 BOOKS = ("XYZ", "cbsx:XYZ")
 
