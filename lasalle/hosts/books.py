@@ -35,6 +35,7 @@ class TenantLoop(Loop):
         super().__init__(tenant, _connect(station, routes), routes, None, vigil, manual=False)
         self._station = station
         self._tenant = tenant
+        station.alarm = self._alarm
         self._lonely = 0  # pulses without a router
 
     def _wake_at(self) -> int:
@@ -51,7 +52,7 @@ class TenantLoop(Loop):
             where = self._station.layout.orders
             self._station.warn(f"waiting for a router at {where}; has it the same keys as this?")
         self._station.serving(routed)
-        self._station.beat(self._alarm)
+        self._station.beat()
 
 
 def serve(station: Station) -> None:
@@ -70,7 +71,7 @@ def _serve(station: Station) -> None:
     scribe = Scribe(make_machine, _journal(station), station.warn)
     settle_collector()
     scribe.recover()  # with NATS, this lasts for as long as another copy is the primary
-    tenant = Tenant(station.place.name, scribe, station.meter, station.clock)
+    tenant = Tenant(station.place.name, scribe, station.meter, station.clock, station.beat)
     # Whatever ended the last primary may be about to be sent again.
     vigil = Vigil(station.data / "vigil", tenant) if tenant.seats else None
     settle_collector()

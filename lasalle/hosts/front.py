@@ -28,13 +28,14 @@ class RegistrarLoop(Loop):
             board, spec, plan, station.clock, station.epoch, routers, station.warn
         )
         super().__init__(spec, station.meter, None, board, self._registrar)
+        station.alarm = self._alarm
 
     def _pulse(self) -> None:
         super()._pulse()
         self._registrar.pulse()
         self._station.health.unserved = self._registrar.unserved()
         self._station.serving(True)
-        self._station.beat(self._alarm)
+        self._station.beat()
 
 
 def serve(station: Station, plan: Plan) -> None:

@@ -35,7 +35,10 @@ if TYPE_CHECKING:
     from lasalle_core.replicated.journal import StreamJournal
     from lasalle_core.replicated.lease import Lease
 
-_RESTARTS: Final = "LASALLE_RESTARTS"  # passed from one life of a process to the next
+# What one life of a process passes to the next, in its environment.
+_RESTARTS: Final = "LASALLE_RESTARTS"
+_DEPOSED: Final = "LASALLE_DEPOSED"
+
 _GLANCE: Final = 0.1  # seconds between the watchdog's looks
 _STALLED: Final = 2.0  # seconds without a pulse, after which a process is not ready
 _ELECTION: Final = 12.0  # seconds: all that a stop waits for NATS
@@ -59,9 +62,9 @@ class Station:
         self.lease: Lease | None = None
         self.meter = Tally(int(os.environ.get(_RESTARTS, 0)))
         self.health = Health(name=name, address=str(self.place), state="starting", pid=os.getpid())
+        self.alarm: Alarm | None = None  # the loop's, which takes the signals once it runs
         self._broker: Broker | None = None
         self._journal: StreamJournal | None = None
-        self._alarm: Alarm | None = None  # the loop's, which is told of signals once it runs
         self._quiet = 0  # the watchdog's looks since the loop's last pulse
         self._hung = 0  # those of them in which it was not waiting for NATS
         self._announced = False
@@ -97,6 +100,8 @@ class Station:
         self._broker = broker = Broker(layout.nats, layout.name, layout.replicas, self.warn)
         broker.connect()
         self.lease = Lease(broker, name, layout.lease / SECOND, self.clock)
+        if os.environ.pop(_DEPOSED, None):
+            self.lease.bear_with(options.hang_after / SECOND)
         self._journal = StreamJournal(
             broker,
             name,
@@ -120,14 +125,13 @@ class Station:
             self._announced = True
             self._say("ready", f", in epoch {self.epoch}" if self.epoch else "")
 
-    def beat(self, alarm: Alarm) -> None:
-        """After the first, a process that stops beating starts again."""
-        self._alarm = alarm
+    def beat(self) -> None:
+        """Once its loop runs, a process that stops beating starts again."""
         self._quiet = self._hung = 0
 
     @property
     def stopping(self) -> bool:
-        return self._alarm is not None and self._alarm.stopping
+        return self.alarm is not None and self.alarm.stopping
 
     def publish(self, found: dict[Place, Health]) -> None:
         """The status file, by which the gateway, the page and `Client(data=...)` find the rest."""
@@ -157,6 +161,8 @@ class Station:
             self.leave()
         self.warn(f"{cause}; starting again")
         os.environ[_RESTARTS] = str(self.meter.restarts + 1)
+        if self.epoch:
+            os.environ[_DEPOSED] = "1"
         os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
 
     def leave(self) -> NoReturn:
@@ -181,7 +187,7 @@ class Station:
                 self.health.ready = False
                 if self._broker is not None:
                     self._broker.patience = _ELECTION
-            elif self._alarm is not None:
+            elif self.alarm is not None:
                 self._quiet += 1
                 self._hung += not (self._broker and self._broker.waiting)
                 self.health.ready &= self._quiet * _GLANCE < _STALLED

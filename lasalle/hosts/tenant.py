@@ -9,7 +9,7 @@ A class moves in three journalled steps, so that any process may die between any
 Moves are numbered for each class, so a parcel that comes twice, or late, is taken only once.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Final
 
 import msgspec
@@ -34,11 +34,22 @@ _RESEND_SIZE: Final = 4 * 1024 * 1024  # bytes
 
 
 class Tenant(Host):
-    def __init__(self, name: str, scribe: Scribe, meter: Meter, clock: MarketClock) -> None:
-        """After the scribe's recovery. It holds whatever its journal holds."""
+    def __init__(
+        self,
+        name: str,
+        scribe: Scribe,
+        meter: Meter,
+        clock: MarketClock,
+        alive: Callable[[], None] = lambda: None,
+    ) -> None:
+        """After the scribe's recovery: it holds whatever its journal holds.
+
+        `alive` is called again and again during a move, which can outlast any number of pulses.
+        """
         super().__init__(scribe, meter)
         self.name = name
         self.clock = clock
+        self._alive = alive
         self._router_heard: int | None = None  # in pulses
         self._words: list[tuple[str, bytes]] = []
         self._resend_at: dict[str, int] = {}  # each parcel's next pulse
@@ -137,7 +148,7 @@ class Tenant(Host):
             del self.seats[book]  # what it has to tell from this batch still leaves
             books = self.scribe.books
             number = books.moves[book].number + 1 if book in books.moves else 1
-            move = Move(book, number, to, list(books.dump_book(book)))
+            move = Move(book, number, to, list(self._steadily(books.dump_book(book))))
             self.scribe.move(move)
             self._send_parcel(move)
             self._tell_holding()
@@ -146,12 +157,19 @@ class Tenant(Host):
         move, books = parcel.move, self.scribe.books
         if move.book not in books.moves or books.moves[move.book].number < move.number:
             self._catch_up()
+            books.load(self._steadily(move.chunks))
             self.scribe.move(msgspec.structs.replace(move, to=""))
             self.clock.reach(books.time)
             self._catch_up()
             self._seat([move.book])
             self.repeat()
         self._words.append((ROUTER, pack(messages.Receipt(parcel.sender, move.book, move.number))))
+
+    def _steadily(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        """Compiled code lets no other thread run. Between chunks, the lease's gets its turn."""
+        for chunk in chunks:
+            self._alive()
+            yield chunk
 
     def _send_parcel(self, move: Move) -> None:
         size = sum(map(len, move.chunks))

@@ -51,9 +51,10 @@ class Books:
         return sequencer
 
     def move(self, move: records.Move) -> None:
+        """A class that arrives may have been loaded already."""
         if move.to:
             self.sequencers.pop(move.book, None)
-        else:
+        elif move.book not in self.sequencers:
             self.load(iter(move.chunks))
         self.moves[move.book] = move if move.to else msgspec.structs.replace(move, chunks=[])
 

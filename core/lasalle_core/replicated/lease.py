@@ -19,6 +19,7 @@ from lasalle_core.clock import MarketClock
 from lasalle_core.replicated.broker import TROUBLE, Broker
 
 _RENEWALS: Final = 4  # in a term
+_BEARING: Final = 3  # such silences, after which the usual term returns
 
 
 class Claim(msgspec.Struct, frozen=True):
@@ -39,6 +40,7 @@ class Lease:
         self._bucket: KeyValue | None = None
         self._seen: tuple[int, int] | None = None  # the key's revision and the stream's end
         self._since = 0.0
+        self._longer = (0.0, 0.0)  # a longer term, and until when
 
     async def open(self) -> None:
         # A renewal that is lost with its server must give way to the next within the term.
@@ -67,7 +69,13 @@ class Lease:
             self.witnessed |= renewed and claim.time > 0
             self._seen, self._since = (revision, end), time.monotonic()
         vacant = epoch == 0 or (claim.released and claim.epoch == epoch)
-        return vacant or asked - self._since >= self.term
+        longer, until = self._longer
+        return vacant or asked - self._since >= max(self.term, longer if asked < until else 0)
+
+    def bear_with(self, silence: float) -> None:
+        """For a process that has just been deposed. Whatever stalled it may stall its successor,
+        and if it then took over again, they would take turns for ever."""
+        self._longer = (silence, time.monotonic() + _BEARING * silence)
 
     def excuse(self) -> None:
         """NATS did not answer, so the primary could not renew either: start the term again."""

@@ -91,7 +91,7 @@ def measure(classes=200, shards=1, nats=0, scale=1.0):
         print(f"{'compiled' if is_compiled() else 'interpreted':<48}", end="")
         print("".join(f"{name:>10}" for name in ("router", "shard-0", "cbsx", "nats")))
         gauge = Gauge(stage)
-        gauge.rest(2 * scale)  # the last stocks' first markets
+        time.sleep(2 * scale)  # the last stocks' first markets
         gauge.rest(10 * scale)
         show("Memory, MB", map(gauge.megabytes, ("router", "shard-0", "cbsx")))
         name = stage.health("shard-0").classes[0]

@@ -182,6 +182,29 @@ def test_a_process_that_hangs_starts_again(rehearse):
 
 
 @pytest.mark.full
+def test_a_command_that_stalls_each_primary_past_its_lease_is_not_passed_around_for_ever(rehearse):
+    """It reaches each one late, when the one before is standing by again."""
+    stall = """
+import ctypes
+from lasalle.hosts.tenant import Tenant
+receive, stalls = Tenant.receive, [3]
+def slowly(self, sender, frame):
+    if b"heavy" in frame and stalls:
+        if self._pulses < 32:
+            return
+        ctypes.PyDLL(None).sleep(stalls.pop())  # no other thread runs meanwhile
+    receive(self, sender, frame)
+Tenant.receive = slowly
+"""
+    stage = rehearse({"shard-0": 2}, nats=1)
+    for label in ("shard-0", "shard-0.2"):
+        stage.start(label, altered(stall))
+    stage.start_all()
+    with stage.client("FUND") as fund:
+        assert fund.buy(1, CALL, "1.00", id="heavy").state == "live"
+
+
+@pytest.mark.full
 def test_without_nats_nothing_is_ready_or_acknowledged_and_then_all_goes_on(rehearse):
     stage = rehearse({"shard-0": 2}, nats=1)
     stage.start_all()
