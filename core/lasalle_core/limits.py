@@ -21,8 +21,10 @@ MAX_RESPONSES: Final = 100  # of one member in one auction
 MAX_QUEUED: Final = 100_000  # commands that wait while a class waits for CBSX
 KEPT_SESSIONS: Final = 10_000
 KEPT_REPORTS: Final = 20_000  # of one member
-KEPT_ORDERS: Final = 10_000  # finished ones
-KEPT_FILLS: Final = 10_000  # whose trades can still be busted
+# These two are few enough to stay in the processor's cache: 10,000 of each cost a fifth of a
+# class's speed. The journal keeps the rest.
+KEPT_ORDERS: Final = 2_000  # finished ones
+KEPT_FILLS: Final = 2_000  # whose trades can still be busted
 STOCK_DEPTH: Final = 64  # prices on each side in a class's copy of the CBSX market
 
 # On the wire:

@@ -12,7 +12,6 @@ from lasalle.bench.figures import Effort, Figure, Spoiled, interleave
 from lasalle.bench.flow import LARGEST, LEVELS, Flow, price_at
 from lasalle.bench.markets import CUSTOMER, MAKER
 from lasalle_core.hosting.process import settle_collector
-from lasalle_core.limits import KEPT_ORDERS
 from lasalle_core.messages.base import Side
 from lasalle_core.messages.commands import Command, MassQuote, Order, Quote
 from lasalle_core.messages.reports import Fill
@@ -26,7 +25,7 @@ DEEP = 20_000
 MILLION = 1_000_000
 BYTES_AN_ORDER = 400
 
-_WARM_UP = 3 * KEPT_ORDERS  # commands: from then on each finished order pushes out an old one
+_WARM_UP = 30_000  # commands: well before their end, each finished order pushes out an old one
 
 Round = Callable[[], float]
 
