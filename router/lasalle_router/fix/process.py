@@ -1,7 +1,6 @@
 """The gateway's process: sockets and a loop around `Gateway`."""
 
 import contextlib
-import resource
 import selectors
 import signal
 import socket
@@ -19,6 +18,7 @@ from lasalle_core.post import Post
 from lasalle_core.status import Status, read_status
 from lasalle_core.symbols import firm_of
 from lasalle_core.times import NEVER, SECOND
+from lasalle_router.descriptors import allow_descriptors
 from lasalle_router.fix.framing import Clock
 from lasalle_router.fix.gateway import MAX_SESSIONS, Gateway
 from lasalle_router.fix.identities import Options, check_table, session_name
@@ -211,10 +211,7 @@ def serve(post: Post) -> None:
     check_table({"passwords": options.passwords}, post.loopback)
     if post.listener is None:
         raise UserError("the FIX gateway needs a port")
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if 0 <= soft < _DESCRIPTORS:
-        wanted = _DESCRIPTORS if hard < 0 else min(hard, _DESCRIPTORS)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+    allow_descriptors(_DESCRIPTORS)
     folder = post.data / "fix"
     folder.mkdir(exist_ok=True)
     server = Server(post.listener, folder, read_status(post.data), options)

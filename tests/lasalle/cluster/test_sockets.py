@@ -1,5 +1,8 @@
 """Slow, returning, oversized and unauthorised clients, on real sockets."""
 
+import contextlib
+import os
+import resource
 import socket
 import urllib.request
 
@@ -186,3 +189,20 @@ def test_keys_are_private_and_never_replaced_by_accident(lasalle):
     assert "cannot be a firm's name" in lasalle.fails("keys", "../x")
     assert lasalle.run("keys", "FUND", "--keys", "k", "--revoke").returncode == 0
     assert curve.members(lasalle.folder / "k") == []
+
+
+def test_the_router_takes_more_connections_than_the_shell_allows_files(tmp_path):
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    few = len(os.listdir("/dev/fd")) + 100
+    resource.setrlimit(resource.RLIMIT_NOFILE, (few, limits[1]))
+    try:
+        cluster = Launcher([listing()], tmp_path, Options(port=0, sync=False))
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    host, port = cluster.status.orders.removeprefix("tcp://").split(":")
+    with cluster, contextlib.ExitStack() as idle:
+        for _ in range(few):
+            connection = idle.enter_context(socket.create_connection((host, int(port)), 10))
+            assert connection.recv(1) == b"\xff"  # ZeroMQ's greeting
+        with Client("FUND", tmp_path) as fund:
+            assert fund.buy(1, CALL, "1.00").state == "live"
