@@ -9,7 +9,7 @@ from typing import Literal
 
 from lasalle_core.errors import UserError
 from lasalle_core.prices import PriceLike, parse_price
-from lasalle_core.symbols import Occ, format_strategy, parse_occ, parse_strategy
+from lasalle_core.symbols import Occ, format_strategy, is_strategy, parse_occ, parse_strategy
 
 __all__ = [
     "box",
@@ -21,6 +21,7 @@ __all__ = [
     "conversion",
     "delta_neutral",
     "iron_condor",
+    "legs",
     "married_put",
     "option",
     "ratio",
@@ -50,6 +51,11 @@ def option(
 def strategy(*legs: tuple[int, str]) -> str:
     """Any legs, each a signed ratio and a symbol: strategy((1, call), (-1, put))."""
     return format_strategy(parse_strategy(",".join(f"{n}:{symbol}" for n, symbol in legs)))
+
+
+def legs(symbol: str) -> list[tuple[int, str]]:
+    """The reverse of `strategy`. A series or a stock is one leg."""
+    return list(parse_strategy(symbol)) if is_strategy(symbol) else [(1, symbol.replace(" ", ""))]
 
 
 def vertical(long: str, short: str) -> str:

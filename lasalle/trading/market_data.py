@@ -28,6 +28,7 @@ from lasalle_core.messages import feed, queries
 from lasalle_core.messages.base import Message
 from lasalle_core.messages.commands import Away
 from lasalle_core.symbols import (
+    CLASS_NAME,
     canonical,
     format_strategy,
     is_strategy,
@@ -151,6 +152,15 @@ class MarketData:
             top = feed.Top(symbol, top.bid, top.bid_size, top.ask, top.ask_size)
         return top_of("", 0, top)
 
+    def implied(self, symbol: str) -> Top:
+        """A strategy's net prices, and the whole units at them, from its legs' best prices."""
+        if not is_strategy(text(symbol, "symbol")):
+            return self.top(symbol)
+        legs = [(ratio, self.top(leg)) for ratio, leg in parse_strategy(symbol)]
+        if not all(ratio for ratio, _ in legs):
+            raise UserError(f"{symbol} has a leg with a ratio of zero")
+        return Top(symbol, *_net(legs, -1), *_net(legs, 1))
+
     def depth(self, symbol: str) -> tuple[Levels, Levels]:
         """Bids and offers as (price, size), best first. Market orders before an opening: None."""
         name, flip = _feed_spelling(symbol)
@@ -253,6 +263,18 @@ def _feed_spelling(symbol: str) -> tuple[str, int]:
         return symbol.replace(" ", ""), 1
     legs, flip = canonical(parse_strategy(symbol))
     return format_strategy(legs), flip
+
+
+def _net(legs: list[tuple[int, Top]], side: int) -> tuple[Decimal | None, int]:
+    """What buying (1) or selling (-1) every leg comes to. Shares are priced by the hundred."""
+    net, sizes = Decimal(0), []
+    for ratio, top in legs:
+        price, size = (top.ask, top.ask_size) if ratio * side > 0 else (top.bid, top.bid_size)
+        if price is None:
+            return None, 0
+        net += ratio * price / (100 if CLASS_NAME.fullmatch(top.symbol) else 1)
+        sizes.append(size // abs(ratio))
+    return net, min(sizes)
 
 
 def _minus(price: int | None) -> int | None:

@@ -76,3 +76,15 @@ def test_a_flash_is_answered_and_earns_its_rebate(market, maker, fund):
     market.advance("500ms")
     assert [(fill.via, fill.qty) for fill in order.fills] == [("hal", 4)]
     assert commitment.fills[0].rebate == D("0.60")
+
+
+def test_a_strategys_implied_market_is_what_its_legs_trade_at(maker, fund):
+    buy_write, turned = f"+100:XYZ,-1:{C45}", f"+2:{C50},-1:{C45}"
+    assert fund.implied(buy_write) == Top(buy_write, D("38.70"), 10, D("38.92"), 10)
+    assert fund.implied(turned) == Top(turned, D("-0.40"), 5, D("0.00"), 5)
+    assert fund.implied(C45) == fund.top(C45)
+    assert spreads.legs(turned) == [(2, C50), (-1, C45)]
+    hedged = f"+37:XYZ,-1:{C45}"
+    assert fund.implied(hedged).ask == fund.buy(1, hedged, "20.00").average == D("13.7704")
+    maker.quote(C45, None, 0, "1.20", 10)
+    assert fund.implied(buy_write) == Top(buy_write, D("38.70"), 10, None, 0)
