@@ -83,7 +83,7 @@ def _journal(station: Station) -> Journal:
     if station.layout.nats:
         return station.replicated_journal()
     options = station.layout.options
-    disk = Folder(station.data / "journal")
+    disk = Folder(station.journal_folder)
     return FileJournal(disk, options.sync, options.keep_segments, options.snapshot_after, Forked())
 
 

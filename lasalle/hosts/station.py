@@ -56,6 +56,12 @@ class Station:
         self._lock = folder.lock(self.data)
         if folder.holds_market(self.data):
             raise UserError(f"{self.data} holds a market of `lasalle up`; give another --data")
+        self.journal_folder = self.data / folder.JOURNALS / name  # without NATS
+        if layout.nats and self.journal_folder.exists():
+            raise UserError(
+                f"{self.data} holds a journal in files, which NATS would not carry on; "
+                "to start anew on NATS, remove it or give another --data"
+            )
         self.publish({})
         write_config(self.data, map(_target, layout.everywhere))
         self.clock = MarketClock()

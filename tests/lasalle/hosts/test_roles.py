@@ -79,7 +79,7 @@ def test_the_drills_audit_can_fail(rehearse):
     stage = rehearse({}, load.market(["XYZ"]), nats=0)
     stage.start_all()
     with closing(Load(stage.client, ["XYZ"])) as members:
-        segment = next((stage.folder / "lasalle-data/shard-0/journal").glob("*.log"))
+        segment = next((stage.folder / "lasalle-data/shard-0/journal/shard-0").glob("*.log"))
         earlier = segment.read_bytes()
         members.start()
         trade_on(stage, members)
@@ -236,6 +236,11 @@ def test_mistakes_get_one_message(rehearse):
     ]:
         done = lasalle(arguments[0], stage.config, *arguments[1:])
         assert (done.returncode, done.stderr.count("\n")) == (2, 1) and message in done.stderr
+    stage.kill("cbsx")
+    other = stage.folder / "other.toml"
+    other.write_text(stage.config.read_text() + f'nats = "nats://{stage.places["cbsx"]}"\n')
+    refused = lasalle("cbsx", other, "--data", stage.folder / "lasalle-data/cbsx")
+    assert "holds a journal in files" in refused.stderr
     stage.kill("router")
     assert "no router at" in lasalle("move", stage.config, "XYZ", "0", "--wait", "1s").stderr
 
