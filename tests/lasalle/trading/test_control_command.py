@@ -62,7 +62,8 @@ def test_the_controls_for_tests(live, control):
     fund = live.client("FUND")
     order = fund.buy(1, BUY_WRITE, "39.00")
     control(f"bust {C45} {order.fills[0].trade}")
-    fill, busted = map(json.loads, control("fills FUND --json").splitlines()[-2:])
+    printed = map(json.loads, control("fills FUND --json").splitlines())
+    *_, fill, busted = (it for it in printed if it["kind"] != "cleared")  # earlier tests' resets
     assert (fill["kind"], fill["price"], fill["legs"][0]["qty"]) == ("fill", "38.92", 100)
     assert (busted["kind"], busted["fill"]) == ("busted", fill)
     assert f"  leg symbol={C45} side=sell qty=1 price=1.00\n" in control("reports FUND")
