@@ -22,6 +22,6 @@ def explain(
     scenario, faithful = explain(data, firm, id)
     print(scenario, end="")
     if not faithful:
-        cause = "a process was down, or the early journal is no longer kept"
+        cause = "a process was down, CBSX was racing the class, or the early journal is gone"
         print(f"lasalle: the order fares otherwise here; perhaps {cause}", file=sys.stderr)
         raise typer.Exit(1)

@@ -11,10 +11,10 @@ from lasalle.history.export import export
 from lasalle.scenario import player, script
 from lasalle.testing import Market as RealMarket
 from lasalle_core.errors import UserError
-from lasalle_core.messages.commands import Reset
+from lasalle_core.messages.commands import Control, Reset
 from tests.lasalle.cluster.conftest import lasalle  # noqa: F401
 from tests.lasalle.cluster.wiring import order
-from tests.lasalle.history.folders import Market, trade
+from tests.lasalle.history.folders import STOCK, Market, trade
 from tests.manual import examples, run
 from tests.traffic import Traffic, Wait
 
@@ -99,7 +99,10 @@ def test_any_order_of_random_traffic_is_explained(seed, tmp_path):
                 market.cluster.advance(move.duration)
             else:
                 for send in move:
-                    market.send(send.firm, send.book, send.command)
+                    # As from an `Operator`, or a scenario, the day ends in both books.
+                    both = send.command == Control("end-of-day")
+                    for book in ("XYZ", STOCK) if both else (send.book,):
+                        market.send(send.firm, book, send.command)
     export(tmp_path, tmp_path, force=False)
     with (tmp_path / "orders.csv").open() as file:
         filled = [row for row in csv.DictReader(file) if row["filled"] != "0"]
