@@ -86,9 +86,5 @@ def listed_of(order: Order) -> Listed:
     return cast(Listed, order.instrument)
 
 
-def series_of(order: Order) -> Series:
-    return cast(Series, order.instrument)
-
-
 def strategy_of(order: Order) -> Strategy:
     return cast(Strategy, order.instrument)
