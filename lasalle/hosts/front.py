@@ -12,6 +12,7 @@ from lasalle.hosts.wiring import FencedSwitch
 from lasalle_core.messages.internal import ROUTER
 from lasalle_core.messages.spec import RouterSpec
 from lasalle_core.storage import read_json, write_json
+from lasalle_router.descriptors import allow_descriptors
 from lasalle_router.loop import Loop, Switchboard
 
 _IDENTITY = "identity.json"
@@ -39,6 +40,7 @@ class RegistrarLoop(Loop):
 
 
 def serve(station: Station, plan: Plan) -> None:
+    allow_descriptors()
     layout = station.layout
     # Where each class would be if none had ever moved: good enough until its holder speaks.
     hosts = Placement(plan.listings, spread(plan.listings, len(layout.shards))).roots()
