@@ -23,6 +23,7 @@ from lasalle_core.messages.reports import Rejected, Report
 
 PATIENCE: Final = 60  # seconds
 
+_REJECTION: Final = frozenset({Rejected})
 _READABLE: Final = int(zmq.POLLIN)
 _send: Final[Any] = RawSocket.send
 _receive: Final[Any] = RawSocket.recv
@@ -101,7 +102,7 @@ class Member(Dealer):
             self.reports = reports = _decode_reports(message.reports)
             self.time = message.time
             self.done = message.done
-            if Rejected in map(type, reports):
+            if not _REJECTION.isdisjoint(map(type, reports)):
                 _judge(reports)
         elif type(message) is wire.Refused:
             raise UserError(f"the market refuses {self._session}: {message.reason}")
