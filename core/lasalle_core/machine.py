@@ -44,6 +44,7 @@ class Machine:
         self.ledger = Ledger(self.out)
         self.changes = Changes()
         self.instruments: dict[str, Instrument] = {}
+        self.latest: Instrument | None = None  # of the last order: comparing beats hashing
         self.memberships = {terms.firm: terms for terms in listing.members}
         self.members = {firm: Member(terms) for firm, terms in self.memberships.items()}
         self.session = ""  # with `number`, the command in hand

@@ -35,7 +35,7 @@ class Positions:
         self._held: dict[str, Counter[str]] = {}
 
     def resume(self, machine: Machine, where: str) -> None:
-        self._held = {firm: Counter(member.positions) for firm, member in machine.members.items()}
+        self._held = {firm: Counter(member.holdings()) for firm, member in machine.members.items()}
         self._check_sum(machine, where)
 
     def see(self, step: Step, reserved: set[int]) -> None:
@@ -64,8 +64,9 @@ class Positions:
         self._check_sum(machine, where)
         for firm, member in machine.members.items():
             filled = self._held.get(firm, Counter())
-            for symbol in dict.fromkeys([*member.positions, *filled]):
-                if (kept := member.positions.get(symbol, 0)) != filled[symbol]:
+            holdings = member.holdings()
+            for symbol in dict.fromkeys([*holdings, *filled]):
+                if (kept := holdings.get(symbol, 0)) != filled[symbol]:
                     self._complain(
                         f"{where}: {self._book} gives {firm} a position of {kept} in {symbol}, "
                         f"but its fills add up to {filled[symbol]}"
@@ -95,7 +96,7 @@ class Positions:
     def _check_sum(self, machine: Machine, where: str) -> None:
         total: Counter[str] = Counter()
         for member in machine.members.values():
-            total.update(member.positions)
+            total.update(member.holdings())
         for symbol, qty in total.items():
             if qty and symbol != self._stock:
                 self._complain(f"{where}: positions in {symbol} sum to {qty:+}, not to zero")

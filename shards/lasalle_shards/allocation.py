@@ -155,34 +155,40 @@ def pro_rata(sizes: list[int], qty: int) -> list[int]:
 
 def uma(sizes: list[int], qty: int, parity: int) -> list[int]:
     """The Ultimate Matching Algorithm: `parity` percent by head count, the rest by size."""
-    shares = [0] * len(sizes)
-    sharers = list(range(len(sizes)))
-    while True:
-        count = len(sharers)
-        size = sum(sizes[i] for i in sharers)
-        whole = 100 * count * size  # the denominator of every share
-        exact = [qty * (parity * size + (100 - parity) * count * sizes[i]) for i in sharers]
-        staying = []
-        for place, i in enumerate(sharers):
-            if exact[place] > sizes[i] * whole:
-                shares[i] = sizes[i]
-                qty -= sizes[i]
-            else:
-                staying.append(i)
-        if len(staying) == count:
-            break
-        sharers = staying
-    # Round down; what is left over goes to the largest fractions, ties to the earlier.
-    ranks = []
-    for place, i in enumerate(sharers):
-        shares[i] = exact[place] // whole
-        qty -= shares[i]
-        ranks.append((whole - exact[place] % whole) * count + place)
-    if qty:
-        ranks.sort()
-        for rank in ranks[:qty]:
-            shares[sharers[rank % count]] += 1
+    count = len(sizes)
+    size = sum(one for one in sizes)
+    whole = 100 * count * size  # the denominator of every share
+    for_a_head = qty * parity * size
+    for_a_contract = qty * (100 - parity) * count
+    shares = []
+    fractions = []
+    left = qty
+    for one in sizes:
+        exact = for_a_head + for_a_contract * one
+        share = exact // whole
+        fraction = exact % whole
+        if share > one or (share == one and fraction):
+            over = [for_a_head + for_a_contract * other > other * whole for other in sizes]
+            return _uma_without(over, sizes, qty, parity)
+        shares.append(share)
+        fractions.append(fraction)
+        left -= share
+    # What rounding down leaves goes to the largest fractions, ties to the earlier.
+    if left:
+        least = sorted(fractions)[count - left]
+        ties = left - sum(1 for fraction in fractions if fraction > least)
+        for index, fraction in enumerate(fractions):
+            if fraction > least or (fraction == least and ties > 0):
+                shares[index] += 1
+                ties -= fraction == least
     return shares
+
+
+def _uma_without(over: list[bool], sizes: list[int], qty: int, parity: int) -> list[int]:
+    """Those whose share exceeds their size take their size, and the others are computed again."""
+    staying = [size for index, size in enumerate(sizes) if not over[index]]
+    others = iter(uma(staying, qty - sum(sizes) + sum(staying), parity))
+    return [size if over[index] else next(others) for index, size in enumerate(sizes)]
 
 
 def _half_up(numerator: int, denominator: int) -> int:

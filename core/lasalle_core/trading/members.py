@@ -28,6 +28,13 @@ class Quote:
         return [o for o in (self.bid, self.ask) if o is not None and (o.leaves or o.held)]
 
 
+class Position:
+    __slots__ = ("qty",)
+
+    def __init__(self) -> None:
+        self.qty = 0
+
+
 class Member:
     def __init__(self, terms: Membership) -> None:
         self.terms = terms
@@ -45,7 +52,7 @@ class Member:
         self.open_orders = 0
         self.quotes: dict[Instrument, Quote] = {}
         self.manual_quotes: dict[Instrument, Quote] = {}
-        self.positions: dict[str, int] = {}
+        self.positions: dict[str, Position] = {}
         self.reports: list[Report] = []  # not yet sent
 
     def quote_sides(self) -> list[Order]:
@@ -56,7 +63,13 @@ class Member:
         return [order for order in self.orders.values() if order.leaves or order.held]
 
     def move(self, symbol: str, qty: int) -> None:
-        self.positions[symbol] = self.positions.get(symbol, 0) + qty
+        position = self.positions.get(symbol)
+        if position is None:
+            position = self.positions[symbol] = Position()
+        position.qty += qty
+
+    def holdings(self) -> dict[str, int]:
+        return {symbol: position.qty for symbol, position in self.positions.items()}
 
 
 def _order_table() -> dict[str, Order]:

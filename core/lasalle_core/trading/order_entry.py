@@ -29,10 +29,12 @@ def place(m: Machine, member: Member, command: commands.Order) -> None:
     limit: int | None
     stop: int | None
     id, symbol, way, qty, limit, tif, origin, aon, stop, coa = _fields(command)
-    instrument = m.instruments.get(symbol)
+    instrument = m.latest
     flip = 1
-    if instrument is None:
-        instrument, flip = m.resolve(symbol)
+    if instrument is None or symbol != instrument.symbol:
+        instrument = m.latest = m.instruments.get(symbol)
+        if instrument is None:
+            instrument, flip = m.resolve(symbol)
     side = BUY if way == "buy" else SELL
     price = side * UNLIMITED if limit is None else limit
     order = Order(ORDER, id, member, instrument, side, price, qty, origin or member.origin)

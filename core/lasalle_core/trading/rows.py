@@ -32,7 +32,7 @@ def dump(m: Machine, loose: list[Order]) -> Iterator[Row]:
     written: set[int] = set()
     for member in m.members.values():
         yield ["member", member.firm, member.killed, list(member.quote_fills)]
-        for symbol, qty in member.positions.items():
+        for symbol, qty in member.holdings().items():
             yield ["position", symbol, qty]
         for order in member.orders.values():
             yield _order_row(order)
@@ -124,7 +124,7 @@ class Reader:
             self.member.killed = row[2]
             self.member.quote_fills.extend(row[3])
         elif kind == "position" and self.member is not None:
-            self.member.positions[row[1]] = row[2]
+            self.member.move(row[1], row[2])
         elif kind == "quote" and self.member is not None:
             self._quote(self.member, row)
         elif kind == "fill":

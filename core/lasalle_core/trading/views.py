@@ -69,7 +69,7 @@ def _account(member: Member) -> queries.Account:
         if quote.sides():
             rows.append((instrument.symbol, *_quoted(quote.bid), *_quoted(quote.ask)))
     orders = [status(order) for order in member.live_orders()]
-    return queries.Account(orders, rows, dict(member.positions))
+    return queries.Account(orders, rows, member.holdings())
 
 
 def _quoted(side: Order | None) -> tuple[int | None, int]:

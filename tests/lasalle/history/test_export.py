@@ -133,7 +133,7 @@ def test_the_files_agree_with_the_books_after_a_simulated_day(data, seed):
             traded[row["seller"], row["symbol"]] -= int(row["qty"])
     for sequencer in history.books.values():
         for firm, member in sequencer.machine.members.items():
-            held.update({(firm, symbol): qty for symbol, qty in member.positions.items()})
+            held.update({(firm, symbol): qty for symbol, qty in member.holdings().items()})
     assert traded == held
 
 
