@@ -191,7 +191,7 @@ def parse_settings(given: Mapping[str, object], base: Settings | None = None) ->
             "settings hal and hal-allocation add up to more than the 3s of Rule 6.14(b)"
         )
     if settings.eop_interval < MILLISECOND:
-        raise UserError("setting eop-interval: Rule 6.2B(a) asks for intervals; use 1ms or more")
+        raise UserError("setting eop-interval: Rule 6.2B asks for intervals; use 1ms or more")
     return settings
 
 

@@ -190,7 +190,7 @@ def control(m: ClassMachine, command: commands.Control) -> None:
             raise Breach("control", f"{series.symbol} is {series.state}")
         opening.try_to_open(m, series, series.state == HELD)
     elif day.late_with == "official" and not command.officials:
-        raise Breach("control", f"it takes two Floor Officials to open {m.name} now (Rule 6.2B.01)")
+        raise Breach("control", f"it takes two Floor Officials to open {m.name} now (Rule 6.2B)")
     else:
         _send_notice(m)
 

@@ -50,7 +50,7 @@ def stir(m: ClassMachine, series: Series) -> None:
 
 
 def publish_expected(m: ClassMachine) -> None:
-    """Paragraph (a): they need a quote, and market orders or a locked or crossed book."""
+    """They need a quote, and market orders or a locked or crossed book."""
     for series in m.day.expected_stirred:
         if series.state in (OPEN, CLOSED):
             continue

@@ -1,4 +1,4 @@
-"""One series' opening trade (Rule 6.2B(c), (e)): its price, what holds it up, and who trades."""
+"""One series' opening trade (Rule 6.2B): its price, what holds it up, and who trades."""
 
 from __future__ import annotations
 
