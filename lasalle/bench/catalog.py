@@ -1,7 +1,7 @@
 """Lists every benchmark with its baseline and target, and runs those that are chosen."""
 
 import difflib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from lasalle.bench import (
@@ -45,6 +45,7 @@ class Benchmark(NamedTuple):
     live: bool = False  # it can also run on a live market, one that is already up
     quick: bool = True  # it is one of those that --quick runs unasked
     by_default: Callable[[], bool] = lambda: True  # whether it runs when no name is given
+    parts: Mapping[str, Target] | None = None  # targets of their own, where it has none for all
 
 
 def _at_least(ratio: float) -> Target:
@@ -64,24 +65,24 @@ def _workload(setup: BenchSetup) -> list[Figure]:
 
 
 BENCHMARKS = {
-    "engine": Benchmark(_isolated(engine.engine), "liquibook", _at_least(1.5)),
+    "engine": Benchmark(_isolated(engine.engine), "liquibook", _at_least(1.7)),
     "engine-deep": Benchmark(_isolated(engine.engine_deep), "liquibook", _at_least(4)),
     "engine-uma": Benchmark(_isolated(engine.engine_uma), "our engine", _at_least(0.6)),
-    "quotes": Benchmark(_isolated(engine.quotes), "our engine", _at_least(0.25)),
-    "round-trip": Benchmark(cluster.round_trip, "the echo", _at_most(1.3), live=True),
-    "round-trip-p99": Benchmark(cluster.round_trip, "the echo", _at_most(1.5), live=True),
+    "quotes": Benchmark(_isolated(engine.quotes), "our engine", _at_least(0.7)),
+    "round-trip": Benchmark(cluster.round_trip, "the echo", _at_most(1.2), live=True),
+    "round-trip-p99": Benchmark(cluster.round_trip, "the echo", _at_most(1.3), live=True),
     "round-trip-synced": Benchmark(
-        cluster.round_trip_synced, "a synced echo", _at_most(1.3), live=True
+        cluster.round_trip_synced, "a synced echo", _at_most(1.2), live=True
     ),
     "round-trip-replicated": Benchmark(
         replicated.round_trip, "a synced round trip", quick=False, by_default=replicated.possible
     ),
-    "throughput": Benchmark(cluster.throughput, "the echo", _at_least(0.5), live=True),
+    "throughput": Benchmark(cluster.throughput, "the echo", _at_least(0.75), live=True),
     "throughput-batched": Benchmark(
-        cluster.throughput_batched, "the echo", _at_least(0.2), live=True
+        cluster.throughput_batched, "the echo", _at_least(0.25), live=True
     ),
-    "stock-option": Benchmark(mechanisms.stock_option, "a synced round trip", _at_most(3)),
-    "auction-lateness": Benchmark(mechanisms.auction_lateness, "a bare timer", _at_most(2)),
+    "stock-option": Benchmark(mechanisms.stock_option, "a synced round trip", _at_most(2.3)),
+    "auction-lateness": Benchmark(mechanisms.auction_lateness, "a bare timer", _at_most(1.5)),
     "growth": Benchmark(_isolated(engine.growth), "100,000 orders", _at_most(1.3)),
     "complex-growth": Benchmark(_isolated(engine.complex_growth), "no spreads", _at_most(1.3)),
     "scaling": Benchmark(_isolated(scaling.scaling), "a tenth as much", _at_most(15)),
@@ -92,8 +93,20 @@ BENCHMARKS = {
     "latency-synced": Benchmark(cluster.round_trip_synced, "a synced echo", live=True),
     "load": Benchmark(cluster.load, "the echo", live=True),
     "shards": Benchmark(cluster.shards, "one shard"),
-    "client": Benchmark(clients.client, "the plain client", live=True, quick=False),
-    "fix": Benchmark(clients.fix, "Client", live=True, quick=False),
+    "client": Benchmark(
+        clients.client,
+        "the plain client",
+        live=True,
+        quick=False,
+        parts={"throughput-batched": _at_least(0.7)},
+    ),
+    "fix": Benchmark(
+        clients.fix,
+        "Client",
+        live=True,
+        quick=False,
+        parts={"round-trip": _at_most(1.8), "throughput": _at_least(0.4)},
+    ),
     "http": Benchmark(http.http, "Client", quick=False),
     "opening": Benchmark(mechanisms.opening, "the whole rotation", quick=False),
     "workload": Benchmark(_workload, "liquibook", by_default=lambda: False),
@@ -102,6 +115,11 @@ BENCHMARKS = {
 
 def benchmark_of(figure: Figure) -> Benchmark:
     return BENCHMARKS[figure.name.partition("/")[0]]
+
+
+def target_of(figure: Figure) -> Target | None:
+    benchmark = benchmark_of(figure)
+    return (benchmark.parts or {}).get(figure.name.partition("/")[2], benchmark.target)
 
 
 def choose(names: Sequence[str], setup: BenchSetup, plot: bool = False) -> list[str]:

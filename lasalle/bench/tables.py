@@ -9,7 +9,7 @@ import msgspec
 from rich import box
 from rich.table import Table
 
-from lasalle.bench.catalog import benchmark_of
+from lasalle.bench.catalog import benchmark_of, target_of
 from lasalle.bench.figures import Figure
 
 HEADINGS = ("Name", "Ours", "Baseline", "Unit", "Against", "Ratio", "Target")
@@ -24,18 +24,18 @@ def as_json(figures: Sequence[Figure]) -> str:
 
 def cells(figure: Figure, judged: bool = True) -> tuple[str, ...]:
     """Write a figure's row. If `judged`, it says whether the target was met."""
-    benchmark, ratio = benchmark_of(figure), figure.ratio
+    target, ratio = target_of(figure), figure.ratio
     verdict = ""
-    if judged and benchmark.target is not None:
-        verdict = str(benchmark.target)
+    if judged and target is not None:
+        verdict = str(target)
         if ratio is not None:
-            verdict += " met" if benchmark.target.met_by(ratio) else " missed"
+            verdict += " met" if target.met_by(ratio) else " missed"
     return (
         figure.name,
         rounded(figure.ours),
         "missing" if figure.baseline is None else rounded(figure.baseline),
         figure.unit,
-        benchmark.baseline,
+        benchmark_of(figure).baseline,
         "-" if ratio is None else f"{ratio:.2f}",
         verdict,
     )

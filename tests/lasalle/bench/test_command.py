@@ -7,24 +7,24 @@ import sys
 import pytest
 
 from lasalle.bench import catalog, engine, peer, replicated, scaling
-from lasalle.bench.figures import FULL, QUICK, InvalidMeasurement, RunLength
+from lasalle.bench.figures import FULL, QUICK, Figure, InvalidMeasurement, RunLength
 from lasalle.bench.setup import BenchSetup
 from lasalle.cli.bench import bench as command
 from lasalle.testing import Market
 
 BRIEF = RunLength(rounds=1, scale=0.02)
 TARGETS = {
-    "engine": ">= 1.5",
+    "engine": ">= 1.7",
     "engine-deep": ">= 4",
     "engine-uma": ">= 0.6",
-    "quotes": ">= 0.25",
-    "round-trip": "<= 1.3",
-    "round-trip-p99": "<= 1.5",
-    "round-trip-synced": "<= 1.3",
-    "throughput": ">= 0.5",
-    "throughput-batched": ">= 0.2",
-    "stock-option": "<= 3",
-    "auction-lateness": "<= 2",
+    "quotes": ">= 0.7",
+    "round-trip": "<= 1.2",
+    "round-trip-p99": "<= 1.3",
+    "round-trip-synced": "<= 1.2",
+    "throughput": ">= 0.75",
+    "throughput-batched": ">= 0.25",
+    "stock-option": "<= 2.3",
+    "auction-lateness": "<= 1.5",
     "growth": "<= 1.3",
     "complex-growth": "<= 1.3",
     "scaling": "<= 15",
@@ -67,6 +67,20 @@ def measure(names, setup):
 def test_every_target_is_measured_unasked(length):
     chosen = [(name, catalog.BENCHMARKS[name]) for name in catalog.choose([], BenchSetup(length))]
     assert {name: str(each.target) for name, each in chosen if each.target} == TARGETS
+
+
+@pytest.mark.parametrize(
+    ("name", "target"),
+    [
+        ("client/throughput-batched", ">= 0.7"),
+        ("client/round-trip", "None"),
+        ("fix/round-trip", "<= 1.8"),
+        ("fix/throughput", ">= 0.4"),
+        ("stall/account", "<= 1"),
+    ],
+)
+def test_a_part_has_its_own_target_or_else_its_benchmarks(name, target):
+    assert str(catalog.target_of(Figure(name, 1, 1, "us"))) == target
 
 
 def test_the_help_names_every_benchmark():
