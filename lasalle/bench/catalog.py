@@ -8,6 +8,7 @@ from lasalle.bench import (
     clients,
     cluster,
     engine,
+    fix,
     http,
     mechanisms,
     replicated,
@@ -101,7 +102,7 @@ BENCHMARKS = {
         parts={"throughput-batched": _at_least(0.7)},
     ),
     "fix": Benchmark(
-        clients.fix,
+        fix.fix,
         "Client",
         live=True,
         quick=False,
