@@ -42,7 +42,7 @@ def test_the_index_lists_every_page():
 
 
 def test_each_paragraph_of_the_filings_has_a_module_and_a_scenario():
-    table = read("rules/filings.md").partition("## Left out")[0]
+    table = read("rules/filings.md").partition("## From each")[2].partition("## Left out")[0]
     paragraphs = [line for line in table.splitlines() if re.match(r"\| (?!\*\*|Paragraph)", line)]
     assert len(paragraphs) > 40
     assert [row for row in paragraphs if ".py)" not in row or ".scenario)" not in row] == []
