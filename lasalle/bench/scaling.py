@@ -89,6 +89,16 @@ def _crowded_price(n: int, firm: str = CUSTOMER, **settings: str) -> ScalingRun:
     return run
 
 
+def _one_large_order(n: int) -> ScalingRun:
+    """Pro-rata, where one order that takes every contract stands among many small ones."""
+    run = ScalingRun(allocation="pro-rata")
+    sizes = [*[1] * (n // 2), 100 * n, *[1] * (n // 2)]
+    run.prepare(DEALER, *(run.order("sell", size, DOLLAR) for size in sizes))
+    run.then(CUSTOMER, *(run.order("buy", 1, DOLLAR) for _ in range(n)))
+    run.prints = n
+    return run
+
+
 def _customers_at_the_back(n: int) -> ScalingRun:
     run = _crowded_price(n, CAREFUL)
     run.prepare(CUSTOMER, *(run.order("sell", 1, DOLLAR) for _ in range(n)))
@@ -206,6 +216,7 @@ def _sweep_of_the_legs(n: int) -> ScalingRun:
 CASES: dict[str, Callable[[int], ScalingRun]] = {
     "uma": _crowded_price,
     "pro-rata": lambda n: _crowded_price(n, allocation="pro-rata"),
+    "pro-rata-large": _one_large_order,
     "customers": _customers_at_the_back,
     "complex-book": _crowded_spread,
     "stops": _stops,

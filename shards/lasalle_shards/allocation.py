@@ -18,8 +18,8 @@ ENTITLEMENTS: Final = [0, 50, 40, 30]  # percent, by the number of other partici
 class Claim:
     """Interest that takes part for `size`, and the `qty` that it gets by which `rule`.
 
-    A participant's first claim also stands for any of its orders that were left out because they
-    can get nothing. Those still count toward its size and its number of orders.
+    A claim may also stand for orders of its participant that were left out because they can get
+    nothing. Those still count toward the participant's size and its number of orders.
     """
 
     __slots__ = ("left_out", "left_out_size", "order", "qty", "rule", "size")
@@ -99,7 +99,9 @@ def contenders(level: Level, qty: int, how: Allocation) -> list[Claim]:
     claims = claims_of(crowd.customers.covering(qty))
     for maker in crowd.makers.values():
         claims += _standing_for(maker, maker.covering(qty))
-    if crowd.pool.size:
+    if crowd.pool.size and how.algorithm == "pro-rata":
+        claims += _pro_rata_contenders(crowd, qty)
+    elif crowd.pool.size:
         claims += _standing_for(crowd.pool, _pool_contenders(crowd, qty, how))
     claims.sort(key=_time_of)
     return claims
@@ -113,19 +115,26 @@ def _pool_contenders(crowd: Crowd, qty: int, how: Allocation) -> list[Order]:
     chosen: list[Order] = [pool[0]]
     if how.algorithm == "time":
         return crowd.pool.covering(qty)
-    if how.algorithm == "pro-rata":
-        # A share rounds to zero until so little size is left behind an order.
-        room = 2 * qty * crowd.largest[0][2].leaves
-        for order in reversed(pool):
-            room -= order.leaves
-            if room < 0:
-                break
-            chosen.append(order)
-    elif how.parity == 100:
+    if how.parity == 100:
         chosen += islice(pool, qty + 1)
     else:  # UMA's shares fall with size, so at most the `qty` largest get any
         chosen += [order for _, _, order in islice(crowd.largest, qty + 1)]
     return list(dict.fromkeys(chosen))
+
+
+def _pro_rata_contenders(crowd: Crowd, qty: int) -> list[Claim]:
+    """Claim for the pool's earliest order, and for all whose share could round to a contract.
+
+    Each claim stands for the orders between it and the next.
+    """
+    chosen = crowd.pool_sizes().at_least(2 * qty)
+    earliest: Order = crowd.pool.orders[0]
+    if chosen[0][0] is not earliest:
+        chosen.insert(0, (earliest, crowd.pool.size))
+    claims = [Claim(order, order.leaves) for order, _ in chosen]
+    for index in range(len(chosen) - 1):
+        claims[index].left_out_size = chosen[index][1] - chosen[index + 1][1] - claims[index].size
+    return claims
 
 
 def _standing_for(participant: Participant, orders: list[Order]) -> list[Claim]:
@@ -215,7 +224,7 @@ def _by_algorithm(claims: list[Claim], qty: int, how: Allocation, cap: int) -> l
         return by_time(claims, qty, rule)
     participants = _participants(claims)
     if how.plugins is None:
-        shares = _shares([_size(own, cap) for own in participants], qty, how, 0, 0)
+        shares = _shares([_size(own, cap) for own in participants], qty, how, [])
     else:
         shares = _ask(how.plugins, rule, participants, qty, cap)
     for index, own in enumerate(participants):
@@ -226,7 +235,7 @@ def _by_algorithm(claims: list[Claim], qty: int, how: Allocation, cap: int) -> l
         else:
             if how.plugins is None:
                 sizes = [min(claim.size, cap) for claim in own]
-                parts = _shares(sizes, shares[index], how, own[0].left_out, own[0].left_out_size)
+                parts = _shares(sizes, shares[index], how, own)
             else:
                 parts = _ask(how.plugins, rule, [[claim] for claim in own], shares[index], cap)
             for place, claim in enumerate(own):
@@ -253,14 +262,14 @@ def _size(claims: list[Claim], cap: int) -> int:
     return min(sum(claim.size + claim.left_out_size for claim in claims), cap)
 
 
-def _shares(
-    sizes: list[int], qty: int, how: Allocation, left_out: int, left_out_size: int
-) -> list[int]:
+def _shares(sizes: list[int], qty: int, how: Allocation, own: list[Claim]) -> list[int]:
+    """Share by the algorithm: among participants, or among one participant's `own` claims."""
+    left_out_size = sum(claim.left_out_size for claim in own)
     if qty >= sum(size for size in sizes) + left_out_size:
         return sizes
     if how.algorithm == "pro-rata":
-        return pro_rata(sizes, qty, left_out_size)
-    return uma(sizes, qty, how.parity, left_out, left_out_size)
+        return pro_rata(sizes, qty, [claim.left_out_size for claim in own])
+    return uma(sizes, qty, how.parity, own[0].left_out if own else 0, left_out_size)
 
 
 def _ask(
@@ -284,19 +293,18 @@ def _interest(claims: list[Claim], size: int) -> Interest:
     return Interest(size, first.time, None, None)
 
 
-def pro_rata(sizes: list[int], qty: int, left_out_size: int = 0) -> list[int]:
+def pro_rata(sizes: list[int], qty: int, gaps: list[int] | None = None) -> list[int]:
     """Share by size: in turn, each takes its size's part of what is left, rounded half up.
 
-    Any orders that were left out stood just behind the first.
+    `gaps` has the size of the orders that were left out just behind each.
     """
     shares = []
-    left = sum(size for size in sizes) + left_out_size
-    for size in sizes:
+    left = sum(size for size in sizes) + (sum(gaps) if gaps else 0)
+    for index, size in enumerate(sizes):
         share = half_up(qty * size, left)
         shares.append(share)
         qty -= share
-        left -= size + left_out_size
-        left_out_size = 0
+        left -= size + (gaps[index] if gaps else 0)
     return shares
 
 

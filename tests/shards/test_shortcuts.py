@@ -38,13 +38,18 @@ def test_a_crowded_price_is_shared_as_if_all_of_it_were_read(
     series = book.Instrument("X", PENNIES, book.Changes())
     members = chance.sample(MEMBERS, chance.randint(1, len(MEMBERS)))
     largest = chance.choice([1, 3, 50])
-    times = chance.sample(range(1, 400), 399)
+    giants = chance.choice([0, 0.03, 0.2])
+    times = chance.sample(range(1, chance.choice([400, 10**9])), 399)
+    if chance.random() < 0.5:
+        times.sort(reverse=True)
 
     def rest(count):
         for _ in range(count):
             member = chance.choice(members)
             kind = MANUAL if member.appointed and chance.random() < 0.1 else ORDER
-            size = chance.randint(1, largest)
+            size = chance.randint(
+                1, 10 ** chance.randint(2, 5) if chance.random() < giants else largest
+            )
             order = Order(kind, "", member, series, SELL, 100, size, member.origin)
             order.time = times.pop()
             book.rest(order)
@@ -59,6 +64,8 @@ def test_a_crowded_price_is_shared_as_if_all_of_it_were_read(
         assert [it.time for it in level.orders()] == sorted(it.time for it in level.orders())
         for order, filled, _ in plain:
             book.shrink(order, filled)
+        for order in chance.sample(level.orders(), min(level.count, 1)):
+            book.unlink(order)
 
 
 def tapes(seed):

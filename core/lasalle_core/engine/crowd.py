@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Final
 from sortedcontainers import SortedKeyList, SortedList
 
 from lasalle_core.engine.order import MANUAL, QUOTE, Order, by_time
+from lasalle_core.engine.size_tree import SizeTree
 
 if TYPE_CHECKING:
     from lasalle_core.engine.members import Member
@@ -44,10 +45,16 @@ class Crowd:
         self.makers: dict[Member, Participant] = {}
         self.pool = Participant()
         self.largest: SortedList[tuple[int, int, Order]] = SortedList()  # of the pool, by -leaves
+        self._sizes: SizeTree | None = None  # of the pool, once pro-rata has asked
         self.by_member: dict[Member, dict[Order, None]] = {}
         self.quotes: dict[Order, None] = {}
         for order in orders:
             self.add(order)
+
+    def pool_sizes(self) -> SizeTree:
+        if self._sizes is None:
+            self._sizes = SizeTree(self.pool.orders)
+        return self._sizes
 
     def _participant(self, order: Order) -> Participant:
         if order.customer and self.customers_apart:
@@ -67,7 +74,7 @@ class Crowd:
             participant.orders.add(order)
             participant.size += order.leaves
             if participant is self.pool:
-                self.largest.add((-order.leaves, order.time, order))
+                self._resize_in_pool(order, 0, order.leaves)
 
     def remove(self, order: Order) -> None:
         del self.by_member[order.member][order]
@@ -77,7 +84,7 @@ class Crowd:
             participant.orders.remove(order)
             participant.size -= order.leaves
             if participant is self.pool:
-                self.largest.remove((-order.leaves, order.time, order))
+                self._resize_in_pool(order, order.leaves, 0)
             elif participant is not self.customers and not participant.size:
                 del self.makers[order.member]
 
@@ -87,5 +94,12 @@ class Crowd:
             participant = self._participant(order)
             participant.size += change
             if participant is self.pool:
-                self.largest.remove((-order.leaves, order.time, order))
-                self.largest.add((-order.leaves - change, order.time, order))
+                self._resize_in_pool(order, order.leaves, order.leaves + change)
+
+    def _resize_in_pool(self, order: Order, old: int, new: int) -> None:
+        if old:
+            self.largest.remove((-old, order.time, order))
+        if new:
+            self.largest.add((-new, order.time, order))
+        if self._sizes is not None:
+            self._sizes.change(order, new - old, new)
