@@ -8,7 +8,17 @@ from lasalle_core.engine.book import OPEN, Instrument, rest
 from lasalle_core.engine.machine import Machine
 from lasalle_core.engine.mechanism import Mechanism
 from lasalle_core.engine.members import Member
-from lasalle_core.engine.order import AUCTION, DONE, FLOOR, GROUP, LINKAGE, MANUAL, RESPONSE, Order
+from lasalle_core.engine.order import (
+    AUCTION,
+    DONE,
+    FLOOR,
+    GROUP,
+    LINKAGE,
+    MANUAL,
+    QUOTE,
+    RESPONSE,
+    Order,
+)
 from lasalle_core.engine.rows import Row
 from lasalle_core.engine.snapshot import Restorer
 from lasalle_core.engine.views import PartialReply
@@ -322,6 +332,8 @@ class ClassMachine(Machine):
             violation.order_number = 0 if step.order is None else step.order.number
             self.reject(OPERATOR, violation, command, id, "")
         self.cbsx.after_step()
+        if self.ledger.quotes_hit and step.order is not None and step.order.kind == QUOTE:
+            self.withdrawals.count_fills()  # before the next side, as in a series
         return True
 
     def _take(self, step: Step) -> StepOutcome:

@@ -4,15 +4,15 @@ from typing import Final
 
 from lasalle_core.engine.book import Instrument
 from lasalle_core.engine.members import Member, QuotePair
-from lasalle_core.engine.order import MANUAL, Order
+from lasalle_core.engine.order import MANUAL, QUOTE, Order
 from lasalle_core.engine.protections import Withdrawals
 from lasalle_core.engine.quotes import Quoting
 from lasalle_core.errors import RuleViolation
 from lasalle_core.messages.terms import shared_terms
 from lasalle_shards import hybrid3
 from lasalle_shards.auctions.aim import Aim
-from lasalle_shards.auctions.groups import Groups
 from lasalle_shards.auctions.sal import Sal
+from lasalle_shards.complex.groups import GroupsWithStrategies
 from lasalle_shards.instruments import CLOSED, check_state
 
 _IOC: Final = shared_terms("ioc")
@@ -21,12 +21,15 @@ _IOC: Final = shared_terms("ioc")
 class OptionQuoting(Quoting):
     """Takes quotes in series and in strategies."""
 
-    def __init__(self, withdrawals: Withdrawals, groups: Groups, sal: Sal, aim: Aim) -> None:
+    def __init__(
+        self, withdrawals: Withdrawals, groups: GroupsWithStrategies, sal: Sal, aim: Aim
+    ) -> None:
         super().__init__(withdrawals.ctx, withdrawals)
         self.groups = groups
         self.sal = sal
         self.aim = aim
         self.hybrid3 = self.settings.platform == "hybrid3"
+        withdrawals.strategy_sides = self._strategy_sides
 
     def replace(
         self,
@@ -49,6 +52,14 @@ class OptionQuoting(Quoting):
             side.set_terms(_IOC)
             self.ctx.vet(side, side.qty, side.price)
         self.enter_sides(bid, ask)
+
+    def _strategy_sides(self, member: Member) -> list[Order]:
+        """List a member's sides of quotes in strategies that wait: on the agenda, or in a group."""
+        waiting = self.groups.agenda.referenced_orders()
+        for instrument, groups in self.groups.running.items():
+            if instrument.complex:
+                waiting += [order for group in groups for order in group.orders]
+        return [order for order in waiting if order.kind == QUOTE and order.member is member]
 
     def before_replace(
         self,

@@ -1,6 +1,8 @@
 """Members' protections. Each is off unless the member's configuration turns it on."""
 
 import datetime
+from bisect import bisect_right
+from collections.abc import Callable
 from typing import Final
 
 from lasalle_core.engine.book import Instrument
@@ -64,6 +66,15 @@ def cancel_own(ctx: BookContext, own: list[Order]) -> bool:
     return len(own) > 0
 
 
+def fills_allowed(member: Member, now: int) -> int:
+    """Return how many more fills its quotes may get now, without being pulled."""
+    most = member.terms.max_quote_fills
+    if most is None:
+        return UNLIMITED
+    fills = member.quote_fills
+    return max(most - len(fills) + bisect_right(fills, now - member.terms.quote_window), 0)
+
+
 def _lasts(order: Order, until: str) -> bool:
     return order.terms.tif == "gtc" or (order.terms.expires or "") >= until
 
@@ -80,6 +91,8 @@ class Withdrawals(Mechanism):
         self.released: list[Instrument] = []  # where some of those may have come free
         self.backlog: list[tuple[Order, str]] = []  # left when the pace stopped; the next is last
         self.ending_day = False  # the ids come free once the backlog is done
+        # A member's sides of quotes in strategies that have yet to trade. No book holds those.
+        self.strategy_sides: Callable[[Member], list[Order]] = lambda member: []
 
     def withdraw(self, orders: list[Order], reason: str) -> None:
         """Cancel each of these now, or as soon as it may be. The pace may break this off."""
@@ -177,7 +190,7 @@ class Withdrawals(Mechanism):
         for member in pulled:
             member.quote_fills.clear()
             member.pulls += 1
-            for side in member.quote_sides():
+            for side in member.quote_sides() + self.strategy_sides(member):
                 self._withdraw(side, "quote-fills")
             if member.terms.quote_lockout and not member.locked_out:
                 member.locked_out = True

@@ -108,8 +108,7 @@ class Coa(AuctionKind):
         auction = self.auctions.running[number]
         first = auction.orders[0]
         if not first.is_market():
-            plan = self.cob.plan(order, first.price + first.side, hidden=True)
-            outcome = self.cob.plans.execute(plan, "cob")
+            _, outcome = self.cob.take(order, first.price + first.side, grouping=False)
             if outcome is not StepOutcome.DONE:
                 return outcome
         if order.leaves:

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from lasalle_core.engine.book import Level
 from lasalle_core.engine.matching import rest_or_cancel
 from lasalle_core.engine.mechanism import Mechanism
-from lasalle_core.engine.order import Order
+from lasalle_core.engine.order import QUOTE, Order
+from lasalle_core.engine.protections import fills_allowed
 from lasalle_shards.agenda import Agenda, StepOutcome
 from lasalle_shards.allocation import (
     Allocation,
@@ -84,13 +85,33 @@ class ComplexBook(Mechanism):
         groups = self.groups
         grouping = groups.may_start(order) and not strategy.has_stock
         grouping = grouping and groups.running_in(strategy) is None
-        plan = self.plan(order, order.price, hidden=True, grouping=grouping)
-        outcome = self.plans.execute(plan, "cob")
-        if outcome is StepOutcome.DONE and plan.group:
-            groups.start(order, plan.group, plan.group_price)
-        elif outcome is StepOutcome.DONE and order.leaves:
-            rest_or_cancel(self.ledger, order)
+        plan, outcome = self.take(order, order.price, grouping=grouping)
+        if outcome is StepOutcome.DONE and order.leaves:
+            if plan.group:
+                groups.start(order, plan.group, plan.group_price)
+            else:
+                rest_or_cancel(self.ledger, order)
         return outcome
+
+    def take(self, order: Order, limit: int, *, grouping: bool) -> tuple[Plan, StepOutcome]:
+        """Trade an incoming order as far as `limit`, or a quote until its protection stops it."""
+        plan = self.plan(order, limit, hidden=True, grouping=grouping)
+        last_price = self._last_price(order, plan)
+        if last_price is not None:
+            plan = self.plan(order, last_price, hidden=True, grouping=grouping)
+        outcome = self.plans.execute(plan, "cob")
+        if last_price is not None and outcome is StepOutcome.DONE and order.leaves:
+            self.ledger.cancel(order, "quote-fills")
+        return plan, outcome
+
+    def _last_price(self, order: Order, plan: Plan) -> int | None:
+        """Return the net price at which a quote would pass `max-quote-fills`, if there is one."""
+        if order.kind != QUOTE:
+            return None
+        allowed = fills_allowed(order.member, self.ctx.now)
+        if len(plan.matches) <= allowed:
+            return None
+        return order.side * max(order.side * match.net for match in plan.matches[: allowed + 1])
 
     def could_trade(self, order: Order, *, hidden: bool) -> bool:
         return len(self.plan(order, order.price, hidden=hidden).matches) > 0
