@@ -16,8 +16,7 @@ from lasalle.sdk.async_venue import AsyncVenue, LoopTrader, suspend, suspending
 from lasalle.sdk.live import FindExchange
 from lasalle.sdk.venue import session_name
 from lasalle_core.client.book_view import BookView
-from lasalle_core.client.follower import Watcher
-from lasalle_core.client.session import Listener
+from lasalle_core.client.callbacks import Listener, Watcher
 from lasalle_core.client.tracker import TrackedOrder
 from lasalle_core.errors import UserError
 from lasalle_core.messages import queries, wire

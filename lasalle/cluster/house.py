@@ -8,8 +8,8 @@ from msgspec.structs import replace
 
 from lasalle.cluster.folder import HOUSE_QUOTES, Manifest
 from lasalle.config import HOUSE
+from lasalle_core.client.callbacks import Listener
 from lasalle_core.client.connection import Connection
-from lasalle_core.client.session import Listener
 from lasalle_core.errors import UserError
 from lasalle_core.house.fitting import fit_terms
 from lasalle_core.messages.commands import Command, QuoteRow

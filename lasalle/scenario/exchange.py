@@ -11,8 +11,7 @@ from lasalle.cluster.local import START, LocalCluster
 from lasalle.cluster.machines import make_machine
 from lasalle.sdk.simulated import SharedCluster, SimulatedVenue
 from lasalle.sdk.venue import Venue
-from lasalle_core.client.follower import Watcher
-from lasalle_core.client.session import Listener
+from lasalle_core.client.callbacks import Listener, Watcher
 from lasalle_core.messages import wire
 from lasalle_core.messages.commands import Command
 from lasalle_core.messages.queries import AskCircular, Question, Reply

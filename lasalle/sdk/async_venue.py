@@ -21,9 +21,8 @@ from lasalle.sdk.sender import Item
 from lasalle.sdk.trader import Trader
 from lasalle.sdk.units import Duration
 from lasalle.sdk.venue import Venue
+from lasalle_core.client.callbacks import Listener, Watcher
 from lasalle_core.client.connection import Connection
-from lasalle_core.client.follower import Watcher
-from lasalle_core.client.session import Listener
 from lasalle_core.errors import UserError
 from lasalle_core.values.times import SECOND
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from lasalle.sdk.inbox import Inbox
 from lasalle.sdk.records import Missed, Rejected, labelled
 from lasalle.sdk.venue import Venue
+from lasalle_core.client.callbacks import Listener
 from lasalle_core.client.directory import BookDirectory
-from lasalle_core.client.session import Listener
 from lasalle_core.client.tracker import OrderTracker, TrackedOrder
 from lasalle_core.messages import reports, wire
 from lasalle_core.messages.base import Message, tag_of

@@ -7,7 +7,8 @@ from typing import Final
 from lasalle.sdk.records import Missed
 from lasalle.sdk.venue import Venue
 from lasalle_core.client.book_view import BookView
-from lasalle_core.client.follower import MARKET, Watcher
+from lasalle_core.client.callbacks import Watcher
+from lasalle_core.client.follower import MARKET
 from lasalle_core.messages import feed
 from lasalle_core.messages.base import Message
 from lasalle_core.values.symbols import class_of, is_stock_book, partner

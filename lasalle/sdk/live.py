@@ -14,9 +14,8 @@ from typing import Final
 
 from lasalle.sdk.message_log import WireLog
 from lasalle.sdk.venue import Venue
+from lasalle_core.client.callbacks import Listener, Watcher
 from lasalle_core.client.connection import Connection
-from lasalle_core.client.follower import Watcher
-from lasalle_core.client.session import Listener
 from lasalle_core.errors import UserError
 from lasalle_core.net.access import Credential
 

@@ -10,8 +10,9 @@ from typing import Final
 from lasalle.cluster.local import LocalCluster
 from lasalle.sdk.strategy import StrategyRunner
 from lasalle.sdk.venue import Venue
-from lasalle_core.client.follower import Follower, Watcher
-from lasalle_core.client.session import RETRY, Listener, WireSession
+from lasalle_core.client.callbacks import Listener, Watcher
+from lasalle_core.client.follower import Follower
+from lasalle_core.client.session import RETRY, WireSession
 from lasalle_core.values.times import NEVER
 
 _NESTED: Final = 16  # callbacks that may be in waiting calls at once; the others then queue

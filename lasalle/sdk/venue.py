@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 
-from lasalle_core.client.follower import Follower, Watcher
-from lasalle_core.client.session import Listener, WireSession
+from lasalle_core.client.callbacks import Listener, Watcher
+from lasalle_core.client.follower import Follower
+from lasalle_core.client.session import WireSession
 from lasalle_core.errors import UserError
 from lasalle_core.values.symbols import FIRM_NAME
 

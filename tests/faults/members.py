@@ -3,9 +3,10 @@
 import time
 from collections import defaultdict
 
+from lasalle_core.client.callbacks import Listener, Watcher
 from lasalle_core.client.connection import Connection
-from lasalle_core.client.follower import Follower, Watcher
-from lasalle_core.client.session import Listener, WireSession
+from lasalle_core.client.follower import Follower
+from lasalle_core.client.session import WireSession
 from lasalle_core.messages.commands import Cross, Order, Respond
 from lasalle_core.messages.feed import Print
 from lasalle_core.messages.reports import Accepted, Rejected

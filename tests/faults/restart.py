@@ -11,8 +11,8 @@ import time
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from lasalle_core.client.callbacks import Listener
 from lasalle_core.client.connection import Connection
-from lasalle_core.client.session import Listener
 from lasalle_core.journal.files import SNAPSHOT_AFTER
 from lasalle_core.messages.commands import Cancel, Order
 from lasalle_core.messages.queries import AskOrder

@@ -8,9 +8,10 @@ from typing import Any, Final
 
 import zmq
 
-from lasalle_core.client.follower import Follower, Watcher
+from lasalle_core.client.callbacks import Listener, Watcher
+from lasalle_core.client.follower import Follower
 from lasalle_core.client.routers import Routers
-from lasalle_core.client.session import RETRY, Listener, WireSession
+from lasalle_core.client.session import RETRY, WireSession
 from lasalle_core.errors import UserError
 from lasalle_core.net.access import Credential
 from lasalle_core.net.dialer import Dialer, HandshakeMonitor

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, Final
 
 from lasalle_core.client.book_view import BookView
+from lasalle_core.client.callbacks import Watcher
 from lasalle_core.client.session import WireSession
 from lasalle_core.messages import wire
 from lasalle_core.messages.feed import Auction, AuctionEnded, FeedEvent
@@ -14,16 +15,6 @@ from lasalle_core.messages.tolerant import EVENTS, FEEDS
 MARKET: Final = "market"
 AUCTIONS: Final = "auctions"
 _HELD: Final = 10_000  # messages kept while a snapshot is on its way; past that, another is asked
-
-
-class Watcher:
-    """Receives the feed from a `Follower`. The book's view already includes what is passed."""
-
-    def on_events(self, book: str, time: int, events: list[FeedEvent]) -> None:
-        """Take the next events of one channel."""
-
-    def on_snapshot(self, book: str, old: BookView | None, new: BookView) -> None:
-        """Take a view built from a snapshot: the first, or one after events were missed."""
 
 
 class FollowedBook:

@@ -12,10 +12,10 @@ from typing import Any, Final, Literal
 
 import msgspec
 
+from lasalle_core.client.callbacks import Listener
 from lasalle_core.messages import wire
 from lasalle_core.messages.commands import Command, MassQuote
 from lasalle_core.messages.queries import Account, AskAccount, Declined, Question, Reply
-from lasalle_core.messages.reports import Report
 from lasalle_core.messages.tolerant import ENVELOPES, REPLIES, REPORTS
 from lasalle_core.messages.vocabulary import LATEST
 from lasalle_core.values.limits import MAX_BATCH
@@ -28,32 +28,6 @@ WINDOW: Final = 500  # frames in flight to one book
 _NOTHING: Final = MassQuote([])  # uses up a number
 _encode: Final = msgspec.msgpack.Encoder().encode
 _UNKNOWN_REPLY: Final = Declined("this client does not know the exchange's reply; upgrade it")
-
-
-class Listener:
-    """Receives a session's news. Any of these may call the session back."""
-
-    def on_directory(self, directory: wire.Directory, anew: bool) -> None:
-        """The exchange answered. If `anew`, all books, commands and questions are forgotten."""
-
-    def on_account(self, book: str, account: Account, missed: bool) -> None:
-        """Reports go on from this account: on joining, or because some were `missed` for good."""
-
-    def on_reports(self, book: str, first: int, time: int, reports: list[Report]) -> None:
-        """Take the firm's next reports in this book, whichever of its sessions caused them."""
-
-    def on_done(self, book: str, number: int) -> None:
-        """Commands up to this one have been applied, and their own reports delivered."""
-
-    def on_refused(self, book: str, first: int, commands: list[Command], why: wire.Refused) -> None:
-        """These commands will never be applied. With none, the whole book or session is refused."""
-
-    def on_answer(self, then: Callable[[Reply], None], reply: Reply) -> None:
-        """Pass a reply to its asker. A listener that puts reports off must put this off too."""
-        then(reply)
-
-    def on_dropped(self, duration: int) -> None:
-        """The operator has dropped the session. It comes back by itself once it can."""
 
 
 class BookChannel:

@@ -10,9 +10,10 @@ from collections.abc import Callable
 from typing import Protocol
 
 from lasalle_core.client.book_view import BookView
+from lasalle_core.client.callbacks import Listener, Watcher
 from lasalle_core.client.directory import BookDirectory
-from lasalle_core.client.follower import Follower, Watcher
-from lasalle_core.client.session import Listener, WireSession
+from lasalle_core.client.follower import Follower
+from lasalle_core.client.session import WireSession
 from lasalle_core.errors import RuleViolation
 from lasalle_core.messages import feed, reports, wire
 from lasalle_core.messages.commands import Command

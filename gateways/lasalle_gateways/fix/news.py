@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Final
 
-from lasalle_core.client.session import Listener
+from lasalle_core.client.callbacks import Listener
 from lasalle_core.messages import wire
 from lasalle_core.messages.commands import Command
 from lasalle_core.messages.queries import Account, Reply

@@ -13,9 +13,8 @@ from typing import Final
 import msgspec
 import zmq
 
+from lasalle_core.client.callbacks import Listener, Watcher
 from lasalle_core.client.connection import Connection
-from lasalle_core.client.follower import Watcher
-from lasalle_core.client.session import Listener
 from lasalle_core.errors import UserError
 from lasalle_core.net.descriptors import allow_descriptors
 from lasalle_core.net.status import ClusterStatus, read_status

@@ -10,10 +10,9 @@ from contextlib import suppress
 from math import inf
 
 from lasalle_core.client.book_view import BookView
+from lasalle_core.client.callbacks import Listener, Watcher
 from lasalle_core.client.connection import Connection
 from lasalle_core.client.directory import BookDirectory
-from lasalle_core.client.follower import Watcher
-from lasalle_core.client.session import Listener
 from lasalle_core.errors import UserError
 from lasalle_core.messages import feed, wire
 from lasalle_core.messages.commands import Command

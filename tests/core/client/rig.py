@@ -1,8 +1,9 @@
 """A bare session and follower on the in-process cluster, recording all that they are told."""
 
 from lasalle.cluster.local import LocalCluster
-from lasalle_core.client.follower import Follower, Watcher
-from lasalle_core.client.session import Listener, WireSession
+from lasalle_core.client.callbacks import Listener, Watcher
+from lasalle_core.client.follower import Follower
+from lasalle_core.client.session import WireSession
 from lasalle_core.messages import commands
 from lasalle_core.values.listing import Listing, Membership
 from lasalle_core.values.settings import parse_settings

@@ -6,8 +6,8 @@ import msgspec
 import pytest
 import zmq
 
+from lasalle_core.client.callbacks import Listener
 from lasalle_core.client.connection import Connection
-from lasalle_core.client.session import Listener
 from lasalle_core.messages import wire
 from tests.core.client.rig import order
 

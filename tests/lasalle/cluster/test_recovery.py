@@ -8,7 +8,8 @@ import pytest
 
 from lasalle.cluster.local import LocalCluster
 from lasalle.cluster.machines import make_machine
-from lasalle_core.client.session import Listener, WireSession
+from lasalle_core.client.callbacks import Listener
+from lasalle_core.client.session import WireSession
 from lasalle_core.errors import UserError
 from lasalle_core.journal import framing
 from lasalle_core.journal.files import FileJournal

@@ -10,7 +10,8 @@ from lasalle.cluster.multihost.book_server import MultihostBookServer
 from lasalle.cluster.multihost.router import MultihostRouter
 from lasalle.cluster.placement import Placement, spread
 from lasalle.config import MarketPlan
-from lasalle_core.client.session import Listener, WireSession
+from lasalle_core.client.callbacks import Listener
+from lasalle_core.client.session import WireSession
 from lasalle_core.journal.files import FileJournal
 from lasalle_core.journal.memory import MemoryDisk
 from lasalle_core.messages.queries import AskAccount

@@ -10,8 +10,8 @@ import zmq
 
 from lasalle import Client
 from lasalle.cluster.multihost.fencing import FencedTransport
+from lasalle_core.client.callbacks import Listener
 from lasalle_core.client.connection import Connection
-from lasalle_core.client.session import Listener
 from lasalle_core.messages import wire
 from lasalle_core.net import curve
 from lasalle_core.net.access import ClusterKey, read_credential

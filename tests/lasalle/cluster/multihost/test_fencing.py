@@ -8,8 +8,8 @@ import pytest
 import zmq
 
 from lasalle.cluster.multihost.fencing import STALE, FencedTransport
+from lasalle_core.client.callbacks import Listener
 from lasalle_core.client.connection import Connection
-from lasalle_core.client.session import Listener
 from lasalle_core.errors import UserError
 from lasalle_core.messages import wire
 from lasalle_core.net.access import ClusterKey
