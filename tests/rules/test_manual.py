@@ -28,7 +28,7 @@ def rows(text):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_leads_somewhere(page):
     for path, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", read(page)):
-        target = page.parent / path
+        target = page.parent / path if path else page
         assert target.exists(), path
         if heading:
             headings = re.findall(r"^#+ (.*)", read(target), re.MULTILINE)
