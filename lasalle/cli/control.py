@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import sys
 import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from lasalle_core.errors import UserError
+from lasalle_core.values.phrases import meaning
 
 if TYPE_CHECKING:
     from lasalle.sdk.operator import Operator
@@ -273,14 +275,16 @@ def _print(row: dict[str, object], as_json: bool) -> None:
         return
     legs = row.pop("legs", ())
     row.pop("fill", None)
-    _print_words(str(row.pop("kind")), row)
+    kind = str(row.pop("kind"))
+    _print_fields(kind, row, meaning(kind, row) if sys.stdout.isatty() else "")
     for leg in legs if isinstance(legs, list | tuple) else ():
-        _print_words("  leg", leg)
+        _print_fields("  leg", leg)
 
 
-def _print_words(head: str, row: dict[str, object]) -> None:
+def _print_fields(head: str, row: dict[str, object], comment: str = "") -> None:
     shown = {name: value for name, value in row.items() if value or name == "leaves"}
-    print(head, *(f"{name}={_word(str(value))}" for name, value in shown.items()), flush=True)
+    line = " ".join([head, *(f"{name}={_word(str(value))}" for name, value in shown.items())])
+    print(f"{line}  # {comment}" if comment else line, flush=True)
 
 
 def _word(text: str) -> str:

@@ -31,6 +31,7 @@ def play(
     TIME_LIMIT.turn_on()
     scripts = [script.parse(read_text(path), str(path), plugins) for path in files]
     several = len(scripts) > 1
+    for_a_person = sys.stdout.isatty()
     failed = 0
     for one in scripts:
         outcome = player.play(one, cluster)
@@ -39,7 +40,10 @@ def play(
         for played in outcome.played:
             event = played.event
             place = {"line": played.line} | ({"file": one.source} if several else {})
-            print(json.dumps({"event": event.name} | event.values | place) if as_json else event)
+            if as_json:
+                print(json.dumps({"event": event.name} | event.values | place))
+            else:
+                print(event.in_words(trades=event.name == "trade") if for_a_person else event)
         sys.stdout.flush()
         if (fault := outcome.plugin_fault()) is not None:
             raise UserError(f"{fault.event.values['reason']}, at {one.source}, line {fault.line}")

@@ -9,6 +9,7 @@ import typer
 from lasalle.cli.printing import AsJson, print_columns, print_json, print_lines
 from lasalle_core.net.status import DEFAULT_DATA
 from lasalle_core.terminal import printable
+from lasalle_core.values.phrases import phrase
 
 if TYPE_CHECKING:
     from lasalle.history.statement import Statement
@@ -39,7 +40,9 @@ def statement(
     _table("Trades", "time trade id side qty symbol price fee rebate cash", _trades(day))
     _table("Settlement", "what qty symbol shares cash", _settlement(day))
     _table("Closing prices", "class price", list(day.closing_prices.items()))
-    adjustments = [(it.time[11:], it.kind, it.book, it.cash) for it in day.adjustments]
+    adjustments = [
+        (it.time[11:], phrase("adjustment", it.kind), it.book, it.cash) for it in day.adjustments
+    ]
     _table("Adjustments", "time what book cash", adjustments)
     opening, closing = day.opening_positions, day.positions
     positions = [(it, opening.get(it, 0), closing.get(it, 0)) for it in sorted(opening | closing)]

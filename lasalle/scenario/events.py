@@ -10,6 +10,7 @@ from lasalle_core.messages import feed, reports
 from lasalle_core.messages.base import Side, tag_of
 from lasalle_core.messages.queries import OrderStatus
 from lasalle_core.messages.tape import TapeEntry, Trade
+from lasalle_core.values.phrases import meaning
 from lasalle_core.values.prices import average_price, format_price
 from lasalle_core.values.symbols import AWAY, OPERATOR, class_of, is_stock_book
 
@@ -54,6 +55,11 @@ class Event:
     def __str__(self) -> str:
         pairs = (f"{key}={_shown(value)}" for key, value in self.values.items())
         return " ".join([self.name, *pairs])
+
+    def in_words(self, *, trades: bool = False) -> str:
+        """Write the event with a comment that explains its reason or, with `trades`, its rule."""
+        words = meaning(self.name, self.values, trades=trades)
+        return f"{self}  # {words}" if words else str(self)
 
 
 def _shown(value: Value) -> str:

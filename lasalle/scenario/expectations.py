@@ -125,7 +125,7 @@ def _strays(name: str, run: Sequence[Expectation], index: _Index) -> list[Played
 
 
 def _unexpected(played: Played) -> Difference:
-    return Difference(played.line, f"did not expect {played.event}")
+    return Difference(played.line, f"did not expect {played.event.in_words()}")
 
 
 def _unmet(expected: Expectation, near: list[Played], rejections: list[Played]) -> Difference:
@@ -144,7 +144,7 @@ def _distance(wanted: Event, event: Event) -> int:
 
 
 def _listing(word: str, played: Sequence[Played]) -> str:
-    rows = [f"\n  {word} line {one.line} gave {one.event}" for one in played[:_SHOWN]]
+    rows = [f"\n  {word} line {one.line} gave {one.event.in_words()}" for one in played[:_SHOWN]]
     more = f"\n  and {len(played) - _SHOWN} more" if len(played) > _SHOWN else ""
     return "".join(rows) + more
 

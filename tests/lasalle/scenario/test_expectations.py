@@ -99,8 +99,8 @@ def test_these_fail(line):
 
 
 CANCEL = "MM1 quote 45C 5@1.00 7@1.20\nMM1 cancel-all\n"  # lines 10 and 11 of a strict story
-BID = "cancelled id=MM1 qty=5 reason=requested symbol=45C side=buy"
-OFFER = "cancelled id=MM1 qty=7 reason=requested symbol=45C side=sell"
+BID = "cancelled id=MM1 qty=5 reason=requested symbol=45C side=buy  # at the firm's request"
+OFFER = "cancelled id=MM1 qty=7 reason=requested symbol=45C side=sell  # at the firm's request"
 REJECTION = 'rejected id=c1 code=unknown-order reason="FUND has no order c1"'
 
 

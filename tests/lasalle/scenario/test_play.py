@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from lasalle.cli.play import play
 from lasalle.config.textfile import read_text
 from lasalle.scenario import player, script
 
@@ -54,6 +55,17 @@ def test_json_has_strings_for_prices_numbers_for_sizes_and_the_actions_line(stor
     ]
     absent = dict.fromkeys(("bid", "bid_size", "ask", "ask_size"))
     assert events[-1] == {"event": "top", "symbol": "45C", **absent, "line": 10}
+
+
+def test_only_a_terminal_gets_each_reason_in_words(tmp_path, monkeypatch, capsys):
+    (path := tmp_path / "story").write_text("class XYZ\nFUND buy 100 XYZ @market id=b\n")
+    cancelled = "cancelled id=b qty=100 reason=market"
+    words = "  # a market order cannot rest, and nothing more could fill it"
+    monkeypatch.setattr("lasalle_core.plugins.time_limit.TIME_LIMIT.turn_on", lambda: None)
+    for terminal in (False, True):
+        monkeypatch.setattr(sys.stdout, "isatty", lambda terminal=terminal: terminal)
+        play([path])
+        assert capsys.readouterr().out == f"accepted id=b\n{cancelled}{words * terminal}\n"
 
 
 def test_real_processes_print_the_same_bytes(story):

@@ -60,6 +60,28 @@ def test_away_markets_and_the_floor(live, control):
     assert [it.symbol for it in fund.auctions("XYZ")] == [spread.symbol]
 
 
+def test_the_operators_reports_name_the_firm_of_an_order_on_the_floor(live, control):
+    spread = live.client("OTHER").buy(1, f"+1:{C45},-3:{C50}", "-0.10", id="par")
+    quote_xyz(maker := live.client("MM"))
+    maker.quote(C50, "0.45", 10, "0.55", 10)  # the legs now offer it at -0.15
+    live.advance()
+    lines = control("reports operator").splitlines()
+    routed, marketable = (line.split() for line in lines if " id=par " in line)
+    assert (routed[0], marketable[0]) == ("routed", "marketable")
+    assert {"firm=OTHER", f"number={spread.number}"} <= set(routed) & set(marketable)
+    assert " firm=" not in control("fills MM") + control("reports MM")
+
+
+def test_a_terminal_is_told_what_a_reason_means_and_a_program_is_not(live, control, monkeypatch):
+    live.client("FUND").buy(1, C45)
+    plain = control("reports FUND").splitlines()[-1]
+    assert " reason=market " in plain and "#" not in plain
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    words = "a market order cannot rest, and nothing more could fill it"
+    assert control("reports FUND").splitlines()[-1] == f"{plain}  # {words}"
+    assert json.loads(control("reports FUND --json").splitlines()[-1])["reason"] == "market"
+
+
 def test_the_controls_for_tests(live, control):
     quote_xyz(live.client("MM"))
     fund = live.client("FUND")
