@@ -25,7 +25,7 @@ class Explanation(msgspec.Struct):
     """An order, and a scenario in which it fares as it did. Each fill's `rule` says why."""
 
     order: OrderReply
-    scenario: Annotated[str, about("For `lasalle play`. Other firms and their ids are renamed.")]
+    scenario: Annotated[str, about("For `lasalle play`.")]
 
 
 @route("GET", "/v1/orders/{id}/explanation")
@@ -34,7 +34,8 @@ def explain(
 ) -> Explanation:
     """Say why one of the firm's orders fared as it did, as `lasalle explain` does.
 
-    It can take some seconds. It is refused as `unexplained` if no scenario gives the same outcome.
+    Other firms are renamed, and their orders have only the sizes and prices that the market showed.
+    If those do not give the same outcome, it is refused as `unexplained`. It can take some seconds.
     """
     order = find_order(member, id, symbol, number)
     if not member.history:

@@ -26,7 +26,7 @@ def explain(
     ] = None,
     plugin: PluginPaths = None,
     anonymous: Annotated[
-        bool, typer.Option("--anonymous", help="Rename other firms and their orders.")
+        bool, typer.Option("--anonymous", help="Show no more of other firms than the feed did.")
     ] = False,
 ) -> None:
     """Print a short scenario in which an order fares as it did."""
@@ -34,7 +34,9 @@ def explain(
     from lasalle_core.plugins.time_limit import TIME_LIMIT
 
     TIME_LIMIT.turn_on()
-    scenario, faithful = explain(data, firm, id, number, plugin or [], anonymous=anonymous)
+    scenario, faithful = explain(
+        data, firm, id, number, plugin or [], anonymous=anonymous, in_words=sys.stdout.isatty()
+    )
     print_lines(*scenario.removesuffix("\n").split("\n"))
     if not faithful:
         cause = (

@@ -1,12 +1,42 @@
-"""Rewrites a scenario so that it names one firm alone."""
+"""Rewrites a story for one firm, so that it learns no more of others than the feed has shown."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count, pairwise
+
+from lasalle.history.transcript import TranscriptLine
 
 _BEFORE_AN_ID = ("cancel", "replace", "respond", "par")
 _ID_KEYS = ("id", "contra")
 _LABELS = ("account", "effect", "contra-account", "contra-effect")
 _STANDING = ("mm", "dpm", "origin")  # of a member's terms, those that its trades show anyway
+
+
+def as_seen_by(firm: str, lines: Sequence[TranscriptLine]) -> list[TranscriptLine]:
+    """Cut every other firm's order down to what was displayed, announced or printed of it.
+
+    A stop becomes a plain order that is sent when it first traded.
+    """
+    placed: list[tuple[float, TranscriptLine]] = []
+    for place, line in enumerate(lines):
+        if line.retold is None or line.firm == firm:
+            placed.append((place, line))
+            continue
+        shown = line.retold.publicity
+        if line.retold.refusal:
+            continue
+        text = line.contra.publicity.restate_cross(line.text) if line.contra else None
+        if not (text := text or shown.restate(line.text)):
+            continue
+        line, first = line._replace(text=text), shown.first_trade
+        if not (shown.stop and first and place < first.lines - 1):
+            placed.append((place, line))
+            continue
+        cause = lines[first.lines - 1]
+        if first.aggressor:  # just after the line that elected it
+            placed.append((first.lines - 0.75, line._replace(time=first.time, setup=cause.setup)))
+        else:  # it was in the book by the time of the line that traded with it
+            placed.append((first.lines - 1.25, line._replace(time=cause.time, setup=cause.setup)))
+    return [line for _, line in sorted(placed, key=lambda it: it[0])]
 
 
 class Disguise:

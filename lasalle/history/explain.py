@@ -14,7 +14,7 @@ from pathlib import Path
 from lasalle.cluster.plugins import stored_plugins
 from lasalle.config.document import read_document
 from lasalle.config.plugins import load_plugins
-from lasalle.history.anonymity import Disguise
+from lasalle.history.anonymity import Disguise, as_seen_by
 from lasalle.history.in_folder import require_market
 from lasalle.history.reader import MarketHistory
 from lasalle.history.sources import read_market
@@ -43,6 +43,7 @@ from lasalle_core.values.times import MILLISECOND, SECOND, format_duration
 _MAX_LINES_PLAYED = 100_000  # while cutting; a count, so that the result is always the same
 _MICROSECOND = 1_000
 _CHANGES = ("control next-day", "control set ", "control member ")  # a set-up can say these
+_ONLY_AS_SHOWN = "# Other firms are renamed. Their orders are cut down to what the market showed.\n"
 
 
 class _Transcripts(HistoryObserver):
@@ -98,12 +99,14 @@ def explain(
     plugins: Sequence[Path] = (),
     *,
     anonymous: bool = False,
+    in_words: bool = False,
 ) -> tuple[str, bool]:
     """Return a scenario for one order, and whether it fares there as it did in the market.
 
     It is the latest order with this id, or else the one that has this `number`. `plugins` are
     the files of any rules that its class has allocated by. An `anonymous` scenario names no other
-    firm, and is refused unless the order's outcome needs its every line.
+    firm and has only what the market showed of their orders; it is refused unless the outcome
+    needs its every line. `in_words` adds a comment to each trade.
     """
     require_market(data)
     found = read_market(data, _read)
@@ -123,16 +126,19 @@ def explain(
     if retold.refusal:
         raise UserError(f"that order never reached the market; it was rejected: {retold.refusal}")
     loaded = _plugins_for(data, transcript, retold, plugins)
+    if anonymous:
+        transcript.lines = as_seen_by(firm, transcript.lines)
     explanation = _Explanation(transcript, found.series.get(transcript.name, []), retold, loaded)
     faithful = explanation.find()
     shortest = faithful and explanation.cut()
     if anonymous and not (shortest and explanation.disguise(firm)):
         raise UserError(
-            "no short scenario gives this order's outcome, and a long one would show what other "
-            "firms did; the operator can run `lasalle explain`"
+            "what the market showed is not enough to give this order's outcome in a few lines, "
+            "and other firms' orders are private; the operator can run `lasalle explain`"
         )
     heading = "What became of" if faithful else "NOT what became of"
-    return f"# {heading} {firm}'s order {retold.name}.\n{explanation.text()}", faithful
+    heading = f"# {heading} {firm}'s order {retold.name}.\n{_ONLY_AS_SHOWN * anonymous}"
+    return heading + explanation.text(in_words or anonymous), faithful
 
 
 def _plugins_for(
@@ -179,7 +185,7 @@ class _Explanation:
         self._rewrite: Callable[[str], str] = str
 
     def find(self) -> bool:
-        """Looks further back and further afield until the order fares as it did."""
+        """Look further back and further afield until the order fares as it did."""
         everything, legs = self._lines, legs_of(self._order.symbol)
         near = [line for line in everything if legs_of(line.symbol) <= legs]
         touching = [it for it in everything if not it.symbol or legs_of(it.symbol) & legs]
@@ -264,12 +270,13 @@ class _Explanation:
         played = _play(list(map(self._rewrite, self._write(self._lines))), self._plugins)
         return [str(it.event) for it in played if self._is_about_the_order(it)]
 
-    def text(self) -> str:
+    def text(self, in_words: bool) -> str:
         """Write the scenario, with `>` lines for every trade and all that became of the order."""
         written = list(map(self._rewrite, self._write(self._lines)))
         for played in reversed(_play(written, self._plugins)):
             if played.event.name == "trade" or self._is_about_the_order(played):
-                written.insert(played.line, f"> {played.event}")
+                trades = in_words and played.event.name == "trade"  # its fill would say the same
+                written.insert(played.line, f"> {played.event.in_words(trades=trades)}")
         while written[-1].startswith("wait "):
             written.pop()
         return "\n".join(written) + "\n"

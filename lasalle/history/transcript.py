@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from lasalle.history.publicity import Publicity
 from lasalle.history.started import StartedCommands
 from lasalle.history.steps import ORDER_COMMANDS, BookStanding, HistoryStep
 from lasalle.history.wording import (
@@ -47,6 +48,7 @@ class TranscriptOrder:
     symbol: str
     sent: int
     last: int  # when something last became of it
+    publicity: Publicity
     finished: int = NEVER
     number: int = 0  # its `order_number`, if it has one
     refusal: str = ""
@@ -217,6 +219,8 @@ class Transcript:
                 self._by_key.clear()
                 self._by_number.clear()
                 self._names.clear()
+                self._auctioned.clear()
+                self._requests.clear()
 
     def _place(
         self, step: HistoryStep, firm: str, order: commands.Order | commands.Respond
@@ -225,34 +229,40 @@ class Transcript:
         if isinstance(order, commands.Order):
             symbol, limit = word(order.symbol), price_word(order.price) or "market"
             text = f"{firm} {order.side} {order.qty} {symbol} @{limit}{written_terms(order)}"
+            publicity = Publicity.of(order)
         elif (auctioned := self._auctioned.get(order.auction)) is not None:
             symbol = auctioned.symbol
             sign = _sign(symbol) * _sign(order.symbol or self._requests.get(order.auction, symbol))
             side = "buy" if (order.side == "buy") == (sign > 0) else "sell"
             price = format_price(sign * order.price)
             text = f"{firm} respond {auctioned.name} {side} {order.qty} @{price}"
+            publicity = Publicity(side == "buy", hidden=True)
         else:
             return
-        retold = self._enter(step, firm, order.id, symbol)
+        retold = self._enter(step, firm, order.id, symbol, publicity)
         text += keyed(origin=order.origin, id=retold.name)
         yield TranscriptLine(time, text, firm, symbol, retold)
 
     def _cross(self, step: HistoryStep, firm: str, cross: commands.Cross) -> TranscriptLine:
         symbol = word(cross.symbol) or "?"
-        agency, contra = (self._enter(step, firm, id, symbol) for id in (cross.id, cross.contra))
+        buys = cross.side == "buy"
+        agency = self._enter(step, firm, cross.id, symbol, Publicity(buys, hidden=True))
+        contra = self._enter(step, firm, cross.contra, symbol, Publicity(not buys, hidden=True))
         match = price_word(cross.match_limit) or ("any" if cross.auto_match else None)
         terms = {"id": agency.name, "contra": contra.name, "match": match, "origin": cross.origin}
         terms["contra-origin"] = cross.contra_origin
         text = f"{firm} cross {cross.side} {cross.qty} {symbol} @{format_price(cross.price)}"
         return TranscriptLine(step.time, text + keyed(**terms), firm, symbol, agency, contra=contra)
 
-    def _enter(self, step: HistoryStep, firm: str, id: str, symbol: str) -> TranscriptOrder:
+    def _enter(
+        self, step: HistoryStep, firm: str, id: str, symbol: str, publicity: Publicity
+    ) -> TranscriptOrder:
         """Start to follow an order, under an id that is plain and new to the scenario."""
         name = id
         while name in self._names or not PLAIN_ID.fullmatch(name):
             name = f"o{len(self._names)}" if name == id else f"{name}x"
         self._names.add(name)
-        retold = TranscriptOrder(name, step.book, symbol, step.time, step.time)
+        retold = TranscriptOrder(name, step.book, symbol, step.time, step.time, publicity)
         self._sent.setdefault((firm, id), []).append(retold)
         self._unanswered.setdefault((step.book, firm, id), deque()).append(retold)
         return retold
@@ -287,6 +297,8 @@ class Transcript:
                 self.lines[at] = self.lines[at]._replace(text=end_of_day(event, step.time))
             self._setup = self._setup._replace(offset=event.offset)
         elif isinstance(event, feed.Auction):
+            if event.number not in self._requests and event.number in self._auctioned:
+                self._auctioned[event.number].publicity.announce(event)
             self._requests[event.number] = event.symbol
         elif isinstance(event, feed.Notice) and isinstance(step.entry, inputs.Tick):
             # A market draws the notice's time, and a scenario does not.
@@ -335,6 +347,9 @@ class Transcript:
             self._by_number[retold.book, number] = retold
 
     def _follow(self, time: int, retold: TranscriptOrder, report: object) -> None:
+        spelling = report.symbol if isinstance(report, reports.Fill) else retold.symbol
+        sign = 1 if spelling == retold.symbol else _sign(spelling) * _sign(retold.symbol)
+        retold.publicity.follow(report, time, len(self.lines), sign)
         if isinstance(report, reports.Auctioned):
             self._auctioned.setdefault(report.auction, retold)
         elif isinstance(report, reports.Routed):
