@@ -1,4 +1,8 @@
-"""The page's routes. Its scripts read the market from /api/, and trade through /v1/."""
+"""The page's routes. Its scripts read the market from /api/, and trade through /v1/.
+
+/api/order, and the `orders` and `positions` of /api/market, stay for programs that copied the first
+release's page. /api/cancel also serves the ids `.` and `..`, which a browser cannot put in a path.
+"""
 
 import secrets
 from pathlib import Path
@@ -20,6 +24,7 @@ from lasalle_core.messages.commands import Cancel, Order, Text
 from lasalle_core.messages.terms import TERMS, given_terms
 from lasalle_core.net.status import read_status
 from lasalle_core.values.limits import MAX_QTY
+from lasalle_core.values.phrases import PHRASES
 from lasalle_core.values.prices import parse_price
 from lasalle_gateways.web.api import ApiRoutes
 from lasalle_gateways.web.guard import LOGON_LASTS, Guard, Logons
@@ -29,7 +34,7 @@ from lasalle_gateways.web.session import PageSession
 
 STATIC = Path(__file__).with_name("static")
 MAX_BODY = 8_192
-TICKET_TERMS = ("tif", "coa")  # those of an order's terms that the ticket has controls for
+TICKET_TERMS = ("tif", "coa")  # those of an order's terms that /api/order takes
 
 T = TypeVar("T")
 
@@ -80,6 +85,7 @@ class Site:
             Route("/api/cancel", self.cancel, methods=["POST"]),
             Route("/openapi.json", api.document),
             Route("/docs", api.reference),
+            Route("/static/phrases.js", _phrases),
             Mount("/static", StaticFiles(directory=STATIC)),
         ]
         handlers = {UserError: _explain, ClientDisconnect: _explain}
@@ -155,6 +161,12 @@ class Site:
         asked = await _read(request, Cancellation)
         await self._session.send(asked.book, Cancel(asked.id))
         return _json({"text": f"Cancelled {asked.id}"})
+
+
+async def _phrases(request: Request) -> Response:
+    """Give the scripts the same table of words that the terminal uses."""
+    module = b"export const PHRASES = %b;\n" % msgspec.json.encode(PHRASES)
+    return Response(module, media_type="text/javascript")
 
 
 def _linked(request: Request) -> str:

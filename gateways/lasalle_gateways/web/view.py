@@ -148,6 +148,7 @@ class WatchedClass:
             "states": states,
             "gap": self.history.gap,
             "settings": {kind: self.circular.settings[kind] for kind in AUCTION_KINDS},
+            "platform": self.circular.settings["platform"],
             "now": now // MILLISECOND,
             "stock": {"bid": stock.bid, "ask": stock.ask},
             "underlying": sum(touch) // len(touch) if touch else self.history.last.get(self.name),

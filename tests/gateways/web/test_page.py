@@ -45,7 +45,7 @@ def test_a_buy_write_from_the_ticket_is_auctioned_and_fills(venue, tab):
     tab.sees("#orders .state", "filled 5 at 37.73")
     tab.sees(
         "#auctions .meter ~ .line",
-        "responses, by capped UMA 2 at 37.70",
+        "responses, shared by capped UMA 2 at 37.70",
         "the legs 3",
         "↳ 17 Nov 07 40C 3 at 2.05",
         "XYZ shares, on CBSX 500",
@@ -78,7 +78,7 @@ def test_an_aim_is_shown_like_the_other_auctions(venue, tab):
     venue.cluster.advance(2 * 10**9)
     tab.sees(
         "#auctions .meter ~ .line",
-        "responses and the book, by UMA 2 at 2.12",
+        "responses and the book, shared by UMA 2 at 2.12",
         "the initiator's auto-match 2 at 2.12",
         "the initiator's share 6 at 2.15",
     )

@@ -25,13 +25,33 @@ def test_an_auction_card_follows_a_correction_and_a_bust(desk, any_tab):
     desk.maker.respond(until(lambda: desk.maker.auctions("XYZ"))[0], "sell", 2, "1.65")
     desk.cluster.advance(SECOND)
     order.wait()
-    tab.reads(FIRST, "filled 5 responses, by capped UMA 2 at 1.65 the legs 3")
+    tab.reads(FIRST, "filled 5 responses, shared by capped UMA 2 at 1.65 the legs 3")
     desk.control.correct(order.fills[0], "1.63")
     tab.reads(FIRST, "2 at 1.63 corrected")
     tab.reads("#tape .warn", "1.63*")
     desk.control.bust(order.fills[1])
     tab.sees(f"{FIRST} .result", "filled 2, 3 busted")
     tab.reads(f"{FIRST} .busted", "the legs 3")
+
+
+def test_a_sal_says_which_round_got_each_fill(tmp_path, tab):
+    market = MARKET.replace("coa =", "sal =") + '[member.MM2]\nmm = ["XYZ"]\n'
+    with Venue(tmp_path, market=market) as venue:
+        venue.quoted()
+        latecomer = venue.client("MM2")
+        latecomer.follow("XYZ", market=False, auctions=True)
+        watch(venue, tab)
+        venue.client("FUND").buy(9, CALL, "2.20")
+        (auction,) = until(lambda: latecomer.auctions("XYZ"))
+        latecomer.respond(auction, "sell", 2, "2.17")
+        at_the_stop = latecomer.respond(auction, "sell", 9, "2.20")
+        venue.cluster.advance(SECOND)
+        tab.sees(
+            f"{FIRST} .meter ~ .line",
+            "improvers in either round, shared by UMA 2 at 2.17",
+            "round 1, at the stop, shared by UMA 7 at 2.20",
+        )
+        assert at_the_stop.wait() and at_the_stop.filled == 0  # round 2 got nothing there
 
 
 def test_an_unknown_class_or_expiry_is_named(desk, any_tab):
@@ -78,7 +98,7 @@ def test_a_flash_says_that_its_balance_went_on_to_linkage(tmp_path, tab):
         order = venue.client("FUND").buy(5, CALL, "2.10")
         maker.respond(until(lambda: maker.auctions("XYZ"))[0], "sell", 2, "2.10")
         venue.cluster.advance(3 * SECOND)
-        tab.reads(FIRST, "commitments, by UMA 2 at 2.10 the balance, on to Linkage 3")
+        tab.reads(FIRST, "commitments, shared by UMA 2 at 2.10 the balance, on to Linkage 3")
         order.wait()
         assert [(fill.via, fill.qty) for fill in order.fills] == [("hal", 2), ("linkage", 3)]
 
@@ -92,7 +112,7 @@ def test_the_top_bar_counts_every_series_and_the_day_ends(venue, tab):
     tab.sees("#stock .chip", "halted · 2007-10-25")
     operator.resume("XYZ")
     venue.cluster.advance(2 * SECOND)
-    tab.sees("#stock .chip", "2 open · 2 held (no quote) · 2007-10-25")
+    tab.sees("#stock .chip", "2 open · 2 held (no quote of legal width) · 2007-10-25")
     trade = fund.buy(3, CALL).fills[0]
     tab.sees(LAST_AND_VOLUME, "3", "2.20")
     operator.settle("XYZ", "39.80")

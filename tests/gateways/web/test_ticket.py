@@ -3,6 +3,7 @@
 
 import pytest
 from selenium.webdriver import Keys
+from selenium.webdriver.support.select import Select
 
 from tests.gateways.web.tab import quote
 from tests.monitoring.venue import CALL, HIGHER, until
@@ -178,14 +179,18 @@ def test_an_ioc_that_trades_nothing_a_bust_and_an_order_on_the_floor(desk, page)
     page.choose("tif", "ioc")
     page.type("price", "2.05")
     page.press("#send")
-    page.reads("#outcome.warn", "nothing traded, cancelled (ioc)")
+    unfilled = "cancelled: immediate-or-cancel, and nothing more could trade at once"
+    states = "waiting for a floor broker, on PAR", "busted", unfilled
+    page.reads("#outcome.warn", f"nothing traded, {unfilled}")
     desk.control.bust(desk.own.buy(2, CALL, "2.20").fills[0])
     desk.control.set_away(HIGHER, "0.45", 10, "0.55", 10)
     desk.own.buy(1, HIGHER, "0.55")
-    page.sees("#orders .state", "routed to PAR", "busted", "cancelled (ioc)")
-    desk.cluster.restart("page")
-    page.browser.refresh()
-    page.sees("#orders .state", "routed to PAR", "busted", "cancelled (ioc)")
+    page.sees("#orders .state", *states)
+    Select(page.find("#classes")).select_by_visible_text("ABC")
+    page.sees("#orders .state")
+    desk.cluster.restart("page")  # which forgets all that five minutes away would, and more
+    page.browser.get(f"{desk.url}?class=XYZ")
+    page.sees("#orders .state", *states)
 
 
 @pytest.mark.full
@@ -225,6 +230,6 @@ def test_why_did_i_get_this_fill(desk, page):
     page.press("#orders .why")
     page.sees("#why h2", "Why <b>mine</b> filled as it did")
     page.reads("#why .fills", "Bought 2 at 2.20")
-    page.sees("#why .fills p", "In the book: by UMA.")
+    page.sees("#why .fills p", "In the book: shared by UMA.")
     page.reads("#why pre", f"WEB buy 2 {CALL} @2.20")
     assert "MM1" not in page.texts("#why")[0]

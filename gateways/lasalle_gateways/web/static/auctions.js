@@ -1,7 +1,7 @@
 // Auctions as they run, and how each was allocated.
 
 import { $, h, list, onPress, say, steady } from "./dom.js";
-import { step, VIAS } from "./steps.js";
+import { mechanism, step } from "./steps.js";
 import { count, family, name, price, time } from "./words.js";
 
 const rows = $("#auctions .rows");
@@ -12,7 +12,7 @@ onPress($("#auctions .tabs"), ({ toggle }) => {
   $(`[data-toggle=${toggle}]`).setAttribute("aria-pressed", pressed[toggle]);
 });
 
-export function drawAuctions({ auctions, now, settings, name: home }) {
+export function drawAuctions({ auctions, now, settings, platform, name: home }) {
   const on = ["coa", "sal", "hal", "aim"].filter((kind) => settings[kind] !== "off");
   const periods = on.map((kind) => `${kind.toUpperCase()} ${settings[kind]}`).join(" · ");
   say($("#auctions .note"), periods || "off in this class");
@@ -22,6 +22,7 @@ export function drawAuctions({ auctions, now, settings, name: home }) {
   const items = [...(own ? [own] : []), ...auctions.filter((auction) => auction !== own)].map((auction) => ({
     ...auction,
     home,
+    platform,
     left: auction.running ? Math.max(0, auction.ends - now) : 0,
   }));
   const keyOf = (auction) => `${auction.home} ${auction.number}`;
@@ -29,7 +30,7 @@ export function drawAuctions({ auctions, now, settings, name: home }) {
   list(rows, kept.filter((auction) => auction.yours || !pressed.yours), keyOf, (auction) =>
     h(auction.running ? "div.card.running" : "div.card", { title: auction.symbol },
       h("div.line", null,
-        h(`span.kind.${auction.kind}`, { title: VIAS[auction.kind] }, auction.kind),
+        h(`span.kind.${auction.kind}`, { title: mechanism(auction.kind) }, auction.kind),
         h("b.name", null, name(auction.symbol, home)),
         auction.yours && h("span.warn", null, "yours")),
       h("div.line.dim", null, h("span.name", null, request(auction)), h("span.result", null, state(auction))),
@@ -56,9 +57,19 @@ function countdown({ started, ends, left }) {
   return h("div.meter", null, h("i", { style: `width: ${share}%` }));
 }
 
-function role({ kind, price: start }, share) {
-  if (kind === "sal") return share.price === start ? "at the stop" : "improvers";
-  return { hal: "commitments", aim: "responses and the book" }[kind];
+function role(auction, share) {
+  return auction.kind === "sal" ? round(auction, share) : { hal: "commitments", aim: "responses and the book" }[auction.kind];
+}
+
+/**
+ * A print does not name its round of a SAL (Rule 6.13A(c)), but mostly implies it. Round 1 is for
+ * the quotes that stopped the order. They cover all of it, so at the stop nothing is left for round
+ * 2; and only round 1 has an entitlement. Hybrid 3.0 has a single round.
+ */
+function round({ platform, price: stop }, { price: at, rule }) {
+  if (platform === "hybrid3") return at === stop ? "at the stop" : "improvers";
+  if (at === stop) return "round 1, at the stop";
+  return rule === "entitlement" ? "round 1" : "improvers in either round";
 }
 
 function allocation(auction) {

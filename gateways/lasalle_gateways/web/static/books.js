@@ -1,7 +1,11 @@
 // The depth ladder, the tape and the complex books.
 
 import { $, fill, h, list, say } from "./dom.js";
+import { mechanism, step } from "./steps.js";
 import { count, family, market, name, price, time } from "./words.js";
+
+// The tape has room for one word. Its tooltip has the rest.
+const VIAS = { sal: "SAL", hal: "HAL", coa: "COA", aim: "AIM", cob: "complex", linkage: "away" };
 
 let shown = "";
 
@@ -37,14 +41,14 @@ function width(bid, ask) {
 
 export function drawTape({ tape, name: home }) {
   list($("#tape .rows"), tape, (print) => `${home} ${print.number}`, (print) =>
-    h(print.busted ? "div.row.busted" : "div.row", { title: `${print.symbol}, by ${print.rule}` },
+    h(print.busted ? "div.row.busted" : "div.row", { title: `${print.symbol}. ${mechanism(print.via)}: ${step(print.via, print.rule)}.` },
       h("span.dim", null, time(print.time)),
       h("span", null, name(print.symbol, home)),
       h("span", null, count(print.qty)),
       print.was == null
         ? h("span", null, price(print.price))
         : h("span.warn", { title: `Corrected from ${price(print.was)}` }, `${price(print.price)}*`),
-      h("span.dim", { "data-via": print.via }, print.via)));
+      h("span.dim", { "data-via": print.via }, VIAS[print.via] ?? print.via)));
 }
 
 export function drawComplex({ strategies, strategy_count: all, name: home }) {

@@ -94,7 +94,12 @@ const keyOf = (order) => `${order.symbol} ${order.number} ${order.id}`;
 function drawOrder(order) {
   const live = order.state === "live";
   const button = (act, text) => h(`button.act.${act}`, { "data-act": act, "data-key": keyOf(order) }, text);
-  const terms = [order.price ?? "market", order.stop && `stop ${order.stop}`, order.tif !== "day" && order.tif.toUpperCase()];
+  const terms = [
+    order.price ?? "market",
+    order.stop && `stop ${order.stop}`,
+    order.tif !== "day" && order.tif.toUpperCase(),
+    order.aon && "all-or-none",
+  ];
   return h("div.card", { title: order.symbol },
     h("div.line", null,
       h(`b.${order.side}`, null, `${order.side} ${count(order.qty)}`),

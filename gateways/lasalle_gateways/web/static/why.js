@@ -2,7 +2,7 @@
 
 import { $, fill, h, say } from "./dom.js";
 import { orderPath, v1 } from "./exchange.js";
-import { step, VIAS } from "./steps.js";
+import { mechanism, step } from "./steps.js";
 import { count, name, time } from "./words.js";
 
 const PATIENCE = 130_000; // milliseconds: the API may spend a minute on another's, and one on this
@@ -16,7 +16,7 @@ export async function explain(order) {
       h("div.line", null,
         h("b.name", null, `${made.side === "buy" ? "Bought" : "Sold"} ${count(made.qty)} at ${made.price}`),
         h("span.dim", null, `trade ${made.trade} · ${time(made.time / 1e6)}`)),
-      h("p", null, `${VIAS[made.via] ?? made.via}: ${step(made.via, made.rule)}.`),
+      h("p", null, `${mechanism(made.via)}: ${step(made.via, made.rule)}.`),
       made.legs.map((leg) => h("p.dim", null, `↳ ${leg.side} ${count(leg.qty)} ${name(leg.symbol, home)} at ${leg.price}`)))));
   say($("#why pre"), "Reading the journal…");
   $("#why").showModal();

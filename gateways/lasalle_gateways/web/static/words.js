@@ -1,5 +1,7 @@
 // Prices, symbols and times as traders write them. Prices are integers in 1/10,000 of a dollar.
 
+import { PHRASES } from "./phrases.js"; // the web process writes this from the terminal's own table
+
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 const OCC = /^(.+)(\d\d)(\d\d)(\d\d)([CP])(\d{8})$/;
 const grouped = new Intl.NumberFormat("en-US");
@@ -88,21 +90,25 @@ export function family(symbol) {
   return a.expiry === b.expiry ? "vertical" : a.strike === b.strike ? "calendar" : "diagonal";
 }
 
-const HELD_FOR = { "no-quote": "no quote", range: "price out of range", imbalance: "order imbalance" };
+/** A stored value in plain words. */
+export const phrase = (topic, value, otherwise = value) =>
+  Object.hasOwn(PHRASES[topic], value) ? PHRASES[topic][value] : otherwise;
 
 /** A series' state, with the reason for it. */
-export const standing = (state, reason) => (reason ? `${state} (${HELD_FOR[reason] ?? reason})` : state);
+export const standing = (state, reason) => phrase("state", state) + (reason ? ` (${phrase("state reason", reason)})` : "");
 
 /** What has become of one of the API's orders. `kind` is that of its auction, if it is known. */
 export function progress({ state, qty, filled, average, reason, place, routed, kind }) {
   if (!qty) return "busted";
   const places = {
-    stop: "waiting for its stop",
-    auction: `in ${kind?.toUpperCase() ?? "an auction"}`,
-    floor: routed ? `routed to ${routed.toUpperCase()}` : "on the floor",
-    linkage: "out on Linkage",
+    "": "working",
+    auction: kind && `in ${kind.toUpperCase()}`,
+    floor: routed && phrase("routed", routed),
   };
   const fills = filled ? `filled ${count(filled)} at ${price(average * 10000)}` : "";
-  const rest = { live: places[place] ?? "working", cancelled: reason ? `cancelled (${reason})` : "cancelled" };
+  const rest = {
+    live: places[place] || phrase("place", place),
+    cancelled: `${filled ? "the rest " : ""}cancelled${reason && `: ${phrase("cancelled", reason)}`}`,
+  };
   return [fills, rest[state]].filter(Boolean).join(", ");
 }
