@@ -195,9 +195,13 @@ def control_reset(
 
 
 @verb
-def control_list(operator: Operator, symbol: Series) -> None:
+def control_list(
+    operator: Operator,
+    symbol: Series,
+    house: Annotated[bool, about("Whether the house quotes it.")] = True,
+) -> None:
     """List a new series, in the class that has its root."""
-    operator.list_series(symbol)
+    operator.list_series(symbol, house=house)
 
 
 @verb

@@ -5,7 +5,7 @@ import pytest
 from lasalle.api import control
 from lasalle.cli.control import ACTIONS
 from tests.lasalle.api.rig import Http, bearer, member, pick
-from tests.lasalle.sdk.markets import C40, C45, OPN
+from tests.lasalle.sdk.markets import C40, C45, HYB, OPN
 
 
 def test_each_verb_of_lasalle_control_has_a_route():
@@ -52,6 +52,22 @@ def test_a_testers_verbs(market, fund, operator):
     operator.control("reset", class_name="XYZ")
     assert fund.request("GET", "/v1/orders/t1").status == 404
     assert fund.send("t1", "sell", 1, C40, "3.00")["state"] == "live"
+
+
+def test_the_floor_broker_sends_an_order_away_and_trades_the_rest(market, fund, operator):
+    fund.send("par", "buy", 5, HYB, "1.10", origin="bd")
+    assert pick(operator.control("floor"), "firm", "id", "place") == [("FUND", "par", "floor")]
+    asked = {"firm": "FUND", "id": "par"}
+    operator.control("par", **asked, action="trade", qty=2, price="1.05", contra="CROWD")
+    operator.control("away", symbol=HYB, ask="1.10", ask_size=10)
+    with_a_size = asked | {"action": "away", "qty": 1}
+    assert operator.request("POST", "/v1/control/par", with_a_size).refusal == (422, "malformed")
+    operator.control("par", **asked, action="away")
+    assert pick(fund.order("par"), "place", "routed") == ("linkage", "linkage")
+    market.advance("1m")
+    fills = pick(fund.order("par")["fills"], "via", "qty", "price")
+    assert fills == [("floor", 2, "1.05"), ("linkage", 3, "1.10")]
+    assert operator.control("floor") == []
 
 
 def test_the_control_rooms_verbs(market, fund, operator, maker):
