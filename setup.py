@@ -40,6 +40,7 @@ HOT = [
     "monitoring/lasalle_monitoring/meter.py",
     "router/lasalle_router/[a-z]*.py",
     "cbsx/lasalle_cbsx/holds.py",
+    "cbsx/lasalle_cbsx/hours.py",
     "cbsx/lasalle_cbsx/machine.py",
     "shards/lasalle_shards/[a-z]*.py",
     "shards/lasalle_shards/*/[a-z]*.py",

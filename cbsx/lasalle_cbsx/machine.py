@@ -4,9 +4,10 @@ import datetime
 from collections.abc import Iterator
 
 from lasalle_cbsx.holds import Holds
+from lasalle_cbsx.hours import StockQuoting, could_take, follow_hours
 from lasalle_cbsx.rows import ClosingRow
 from lasalle_core.engine import days
-from lasalle_core.engine.book import Instrument
+from lasalle_core.engine.book import OPEN, Instrument
 from lasalle_core.engine.machine import Machine
 from lasalle_core.engine.mechanism import Mechanism
 from lasalle_core.engine.order import Order
@@ -28,6 +29,7 @@ class StockMachine(Machine):
         stock = self.instruments[listing.name] = Instrument(listing.name, PENNIES, self.changes)
         stock.has_stock = True
         self.holds = Holds(self, stock, self.stops)
+        self.quoting = StockQuoting(self, self.withdrawals)
         self.closing: tuple[datetime.date, bool] | None = None  # while its cancels are made
 
     def mechanisms(self) -> list[Mechanism]:
@@ -41,8 +43,22 @@ class StockMachine(Machine):
         return super().publish()
 
     def expire(self, kind: str, target: int, due: int, serial: int) -> None:
-        """Show the market to the class. The only timer is the start of the book."""
-        self.out.link.append(self.holds.show())
+        """Open the stock at the alarm. At the start of the book, show the class its market."""
+        if kind == "alarm":
+            self.adjourn(self.now)
+        else:
+            self.out.link.append(self.holds.show())
+
+    def adjourn(self, until: int) -> None:
+        self.adjourned_until = until if until > self.now else 0
+        follow_hours(self, self.holds.stock)
+        self.holds.stock.touch()
+
+    def enter(self, order: Order) -> None:
+        if order.instrument.state != OPEN and could_take(order):
+            self.stops.queue(order)  # until the stock opens
+        else:
+            super().enter(order)
 
     def repeat(self) -> list[link.LinkMessage]:
         return [self.holds.shown]
@@ -114,12 +130,17 @@ class StockMachine(Machine):
             return super().advance()
         days.close_day(self, self.closing[0], 0, next_day=self.closing[1])
         self.closing = None
+        self.adjourn(0)
         return True
 
     def dump(self) -> Iterator[Row]:
         yield from self.dump_mechanisms()
         if self.closing is not None:
             yield ClosingRow(self.closing[0].isoformat(), self.closing[1])
+
+    def load(self, saved: Iterator[Row]) -> None:
+        super().load(saved)
+        follow_hours(self, self.holds.stock)
 
     def load_row(self, row: Row, restorer: Restorer) -> bool:
         if not isinstance(row, ClosingRow):
@@ -131,3 +152,4 @@ class StockMachine(Machine):
         if self.holds.held:
             raise RuleViolation("busy", "shares are held for a stock-option trade; try again")
         super().reset()
+        self.adjourn(0)
