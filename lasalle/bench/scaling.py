@@ -194,6 +194,18 @@ def _all_or_none(n: int) -> ScalingRun:
     return run
 
 
+def _all_or_none_in_many_series(n: int) -> ScalingRun:
+    """An order in each series, all of which one mass quote frees."""
+    run = ScalingRun(n)
+    run.prepare(DEALER, *(run.order("sell", 1, DOLLAR, symbol) for symbol in run.series))
+    run.prepare(
+        CUSTOMER, *(replace(run.order("buy", 2, DOLLAR, it), aon=True) for it in run.series)
+    )
+    run.then(MAKER, MassQuote([(symbol, None, 0, DOLLAR, 1) for symbol in run.series]))
+    run.prints = 2 * n
+    return run
+
+
 def _held_series(n: int) -> ScalingRun:
     """Orders in one held series, and then a mass quote that opens many."""
     run = ScalingRun(n)
@@ -227,6 +239,7 @@ CASES: dict[str, Callable[[int], ScalingRun]] = {
     "par": _orders_on_par,
     "flashes": _flashes,
     "all-or-none": _all_or_none,
+    "all-or-none-series": _all_or_none_in_many_series,
     "held": _held_series,
     "sweep": _sweep_of_the_legs,
 }

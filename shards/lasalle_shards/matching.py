@@ -116,12 +116,16 @@ class OptionAllOrNone(AllOrNone):
         super().__init__(resting.ctx, matcher)
         self.resting = resting
 
+    def is_ready(self, instrument: Instrument) -> bool:
+        if isinstance(instrument, Strategy):
+            return self.resting.is_ready(instrument)
+        return instrument.is_open() and not instrument.auctions
+
     def candidates(self, instrument: Instrument) -> list[Order]:
         if not isinstance(instrument, Strategy):
-            is_free = instrument.is_open() and not instrument.auctions
-            return super().candidates(instrument) if is_free else []
+            return super().candidates(instrument)
         orders: list[Order] = []
-        for side in (BUY, SELL) if self.resting.is_ready(instrument) else ():
+        for side in (BUY, SELL):
             opposite = self.resting.triggers.best_opposite(instrument, side)
             if opposite is not None and instrument.aside is not None:
                 orders += instrument.aside.hidden.of(side).orders_within(opposite)
