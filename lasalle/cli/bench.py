@@ -18,7 +18,8 @@ def bench(
             metavar="NAME",
             help="engine, engine-deep, engine-uma, quotes, round-trip, round-trip-p99, "
             "round-trip-synced, round-trip-replicated, throughput, throughput-batched, "
-            "stock-option, auction-lateness, growth, complex-growth, scaling, stall, memory, "
+            "stock-option, auction-lateness, growth, complex-growth, shared-leg, stock-tick, "
+            "scaling, stall, memory, "
             "memory-finished, latency, latency-synced, load, shards, client, fix, http, "
             "opening.",
         ),
