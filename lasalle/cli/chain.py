@@ -73,7 +73,7 @@ def _flag(flag: str, text: str | None, read: Callable[[str], T]) -> T | None:
 def _class_name(text: str) -> str:
     from lasalle.config.chains.contracts import read_ticker
 
-    name = read_ticker(text)
+    name = read_ticker(text.upper())
     if name is None:
         raise UserError(f"{text[:40]!r} is not a letter and up to seven letters, digits or dots")
     return name

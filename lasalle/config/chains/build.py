@@ -21,6 +21,8 @@ def build_chain(reader: RowReader, name: str, date: datetime.date, rows: list[Se
         if row.multiplier != 100:
             cause = f"not listed, having a multiplier of {row.multiplier:,} and not 100"
             remarks.add(f"{cause}: {{}} series", row.line)
+        elif row.series.adjusted and contracts.is_adjusted(root := row.series.occ.root):
+            remarks.add(f"not listed, {root} being an adjusted or mini root: {{}} series", row.line)
         elif row.series.adjusted:
             remarks.add("not listed, being marked as non-standard: {} series", row.line)
     grouped = repeats.by_series(reader, rows)
@@ -45,7 +47,7 @@ def build_chain(reader: RowReader, name: str, date: datetime.date, rows: list[Se
         price_notes = [f"{cause}, so the options' is used"]
     bounds = sense.PriceBounds(chain)
     chain.series = sorted((_judged(row, chain, bounds, remarks) for row in rows), key=in_order)
-    chain.notes = remarks.notes() + _adjusted_roots(reader, chain) + price_notes
+    chain.notes = remarks.notes() + _adjusted_roots(chain) + price_notes
     if flaw := sense.flaw(chain):
         chain.flaw = str(sheet.error(rows[0].line, f"{name} makes no sense as a chain: {flaw}"))
     _quote_stock(reader, chain, rows)
@@ -75,18 +77,19 @@ def _judged(
     return series
 
 
-def _adjusted_roots(reader: RowReader, chain: Chain) -> list[str]:
+def _adjusted_roots(chain: Chain) -> list[str]:
+    """Note a class that has no standard root, and so is listed under the others."""
     roots = sorted(filter(contracts.is_adjusted, {one.occ.root for one in chain.live()}))
-    if not roots or reader.roles.has("adjusted"):
+    if not roots:
         return []
     return [f"listed for 100 shares, though a digit marks an adjusted root: {', '.join(roots[:9])}"]
 
 
 def _price(reader: RowReader, chain: Chain, rows: list[SeriesRow]) -> list[str]:
     """Set the underlying's price, from the file or else from the options. Return any note."""
-    chain.price = reader.first_amount("price", rows)
+    chain.price = reader.underlying_price("price", rows)
     if not chain.price:
-        bid, ask = (reader.first_amount(role, rows) for role in ("stock_bid", "stock_ask"))
+        bid, ask = (reader.underlying_price(role, rows) for role in ("stock_bid", "stock_ask"))
         chain.price = (bid + ask) // 2 if bid and ask else 0
     chain.implied = not chain.price
     if not chain.implied:
@@ -97,7 +100,7 @@ def _price(reader: RowReader, chain: Chain, rows: list[SeriesRow]) -> list[str]:
 
 def _quote_stock(reader: RowReader, chain: Chain, rows: list[SeriesRow]) -> None:
     """Take the file's stock market, unless it is an index's, a stub, or far from the price."""
-    bid, ask = (reader.first_amount(role, rows) for role in ("stock_bid", "stock_ask"))
+    bid, ask = (reader.underlying_price(role, rows) for role in ("stock_bid", "stock_ask"))
     index = contracts.is_index(chain.name, reader.cell("ticker", rows[0].cells))
     narrow = PENNY <= bid < ask <= bid + max(5 * PENNY, bid // _WIDEST_STOCK)
     if narrow and not index and abs(bid - chain.price) <= chain.price // 4:

@@ -6,6 +6,7 @@ import unicodedata
 from decimal import Decimal
 from typing import NamedTuple
 
+from lasalle.config.chains.numbers import is_absent
 from lasalle_core.values.prices import DOLLAR
 from lasalle_core.values.symbols import CLASS_NAME, Occ
 
@@ -88,6 +89,8 @@ def read_right(cell: str) -> str | None:
 
 def read_ticker(cell: str) -> str | None:
     """Read `^SPX`, `$SPX.X`, `I:SPX`, `brk/b` or `AAPL US Equity` as a class name."""
+    if is_absent(cell) and cell.strip() not in ("NA", "NAN"):  # those two are stocks
+        return None
     name = re.sub(r"^[\^_$.]|^I:|\.X$|\.$|( US)? (EQUITY|INDEX)$| US$", "", capitals(cell))
     name = re.sub("[/-]", ".", name)
     return name if CLASS_NAME.fullmatch(name) else None
@@ -95,7 +98,8 @@ def read_ticker(cell: str) -> str | None:
 
 def underlying_of(root: str) -> str:
     """Name a root's underlying. An adjusted or mini root is that name with a digit after it."""
-    return _INDEX_OF.get(root) or root.rstrip("0123456789")
+    standard = root.rstrip("0123456789")
+    return _INDEX_OF.get(standard, standard)
 
 
 def is_index(name: str, written: str) -> bool:

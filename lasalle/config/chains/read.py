@@ -1,11 +1,10 @@
 """Reads a chain file of any layout into one chain for each underlying that it holds."""
 
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from lasalle.config.chains import contracts, moments, strikes
+from lasalle.config.chains import moments, strikes
 from lasalle.config.chains.build import build_chain
 from lasalle.config.chains.chain import Chain, in_order, stand_in
 from lasalle.config.chains.choice import ChainChoice
@@ -13,6 +12,7 @@ from lasalle.config.chains.dates import format_clock
 from lasalle.config.chains.files import read_sheet
 from lasalle.config.chains.parity import implied_price
 from lasalle.config.chains.rows import RowReader, SeriesRow
+from lasalle.config.chains.underlyings import by_underlying
 from lasalle_core.collector import without_gc
 from lasalle_core.errors import UserError
 from lasalle_core.values.limits import MAX_SERIES
@@ -115,7 +115,13 @@ def combine(chains: Iterable[Chain]) -> dict[str, Chain]:
                 " a class has one, so give one of them"
             )
         series = {one.occ: one for one in other.series}
-        repeats = sum(series.setdefault(one.occ, one) != one for one in chain.series)
+        repeats = 0
+        for one in chain.series:
+            first = series.setdefault(one.occ, one)
+            if (first.adjusted, not first.quotable) > (one.adjusted, not one.quotable):
+                series[one.occ] = one
+            elif first != one:
+                repeats += 1
         notes = list(dict.fromkeys(other.notes + chain.notes))
         if repeats:
             notes.append(f"took the first file's prices: {repeats:,} series that are in both")
@@ -133,30 +139,3 @@ def combine(chains: Iterable[Chain]) -> dict[str, Chain]:
         if len(series) > MAX_SERIES:
             raise UserError(f"the chains of {chain.name} hold more than {MAX_SERIES:,} series")
     return by_name
-
-
-def by_underlying(reader: RowReader, entries: list[SeriesRow]) -> dict[str, list[SeriesRow]]:
-    """Group rows by the underlying that they name, or else by the one that their root suggests."""
-    names: dict[str, str | None] = {}
-    pairs = {(e.series.occ.root, reader.cell("ticker", e.cells)): e.line for e in reversed(entries)}
-    for (root, written), line in sorted(pairs.items(), key=lambda pair: pair[1]):
-        named = contracts.read_ticker(written) if written else None
-        if named and names.get(root) not in (None, named):
-            cause = f"root {root} is given for {named} here, and for {names[root]} above"
-            raise reader.sheet.error(line, cause)
-        names[root] = named or names.get(root)
-    if not (reader.roles.symbols or reader.roles.has("root") or reader.roles.has("ticker")):
-        return {contracts.read_ticker(reader.name) or reader.name: entries}
-    if reader.sheet.one_underlying and not any(names.values()):  # only its roots name it
-        roots = Counter(contracts.underlying_of(entry.series.occ.root) for entry in entries)
-        commonest = roots.most_common(1)[0][0]
-        stem = min((root for root in roots if commonest.startswith(root)), key=len)
-        return {reader.name if reader.name in roots else stem: entries}
-    grouped: dict[str, list[SeriesRow]] = {}
-    for entry in entries:
-        root = entry.series.occ.root
-        name = names[root] or root
-        grouped.setdefault(contracts.underlying_of(name) if name == root else name, []).append(
-            entry
-        )
-    return grouped

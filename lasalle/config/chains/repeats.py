@@ -58,12 +58,14 @@ def choose(
             for exchange, own in by_exchange.items()
         }
         possible = {name: row for name, row in markets.items() if not bounds.fault(row.series)}
-        if len(markets) > 1 and "" in (possible or markets):
+        priced = {name: row for name, row in possible.items() if row.series.bid or row.series.ask}
+        believed = priced or possible or markets
+        if len(markets) > 1 and "" in believed:
             remarks.add("skipped single exchanges for the national row: {} series", rows[0].line)
             chosen.append(markets[""])
         elif len(markets) > 1:
             remarks.add("took the best of several exchanges: {} series", rows[0].line)
-            best = _best([row.series for row in (possible or markets).values()])
+            best = _best([row.series for row in believed.values()])
             chosen.append(replace(rows[0], series=best))
         else:
             chosen += markets.values()
@@ -73,12 +75,16 @@ def choose(
 def _likeliest(
     rows: list[SeriesRow], twins: list[ChainSeries], bounds: PriceBounds, remarks: Remarks
 ) -> SeriesRow:
-    """Of one exchange's rows for a series, take the first that fits the rest of the chain."""
+    """Of one exchange's rows for a series, take the first quote that fits the rest of the chain."""
     if len(rows) == 1:
         return rows[0]
-    kept = min(
-        rows, key=lambda row: (bool(bounds.fault(row.series)), bounds.misfit(row.series, twins))
-    )
+
+    def doubt(row: SeriesRow) -> tuple[bool, bool, float]:
+        # A row with no prices fits any chain, so it must not win by its fit.
+        series = row.series
+        return bool(bounds.fault(series)), not series.quotable, bounds.misfit(series, twins)
+
+    kept = min(rows, key=doubt)
     for row in rows:
         if row is kept:
             continue

@@ -1,8 +1,10 @@
 """Reads a sheet's rows as series. A cell that cannot be read costs its series and a note."""
 
 import datetime
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from statistics import median_low
 from typing import TypeVar
 
 from lasalle.config.chains import contracts
@@ -21,6 +23,14 @@ T = TypeVar("T")
 
 _NATIONAL = ("", "*", "NBBO", "COMPOSITE")
 _FOOTERS = ("total", "totals", "grandtotal", "subtotal", "sum", "average")
+_DRIFT = 0.05  # of the underlying's price: how far the rows of one snapshot may differ
+ENOUGH = 3  # rows that agree, to show that another is a mistake
+_RARE = 50  # a mistake is in one row, or in at most one of this many
+
+
+def is_rare(count: int, among: int) -> bool:
+    """Whether so few rows are likelier a mistake than a fact, among that many others."""
+    return count <= max(1, among // _RARE)
 
 
 @dataclass(slots=True)
@@ -71,21 +81,41 @@ class RowReader:
         except UserError as error:
             raise self.sheet.error(line, str(error)) from None
 
-    def first_amount(self, role: str, entries: list[SeriesRow]) -> int:
-        """Find the first price that these rows give for a role, or zero."""
+    def underlying_price(self, role: str, entries: list[SeriesRow]) -> int:
+        """Find the first price for a role that the other rows do not contradict, or zero."""
+        prices = self._prices(role, entries)
+        if not prices:
+            return 0
+        counts, middle = Counter(prices.values()), median_low(prices.values())
+        has_majority = 2 * counts[middle] > len(prices)
+        for line, price in list(prices.items()) if len(prices) >= ENOUGH else ():
+            far = abs(price - middle) > _DRIFT * middle
+            if (far and is_rare(counts[price], len(prices))) or (
+                has_majority and counts[price] == 1
+            ):
+                self._ignore(line)
+                del prices[line]
+        return next(iter(prices.values()))
+
+    def _prices(self, role: str, entries: list[SeriesRow]) -> dict[int, int]:
+        """Read a role's prices by their lines, leaving out those that are absent or unreadable."""
         numbers = self.roles.numbers[self.roles.places.get(role, -1)]
-        for entry in entries if role in self.roles.places else entries[:1]:
+        in_rows, prices = role in self.roles.places, {}
+        for entry in entries if in_rows else entries[:1]:
             try:
-                if amount := numbers.price(self.cell(role, entry.cells)):
-                    return amount
+                if price := numbers.price(self.cell(role, entry.cells)):
+                    prices[entry.line] = price
             except AmbiguousCell:
-                return self.read(role, entry, numbers.price)  # to raise it with its line
+                if not prices:
+                    self.read(role, entry, numbers.price)  # to raise it with its line
             except UserError:
-                line = entry.line if role in self.roles.places else self.sheet.facts[role][0]
-                if line not in self._ignored:
-                    self._ignored.add(line)
-                    self.remarks.add("ignored a bad price of the underlying: {} of the rows", line)
-        return 0
+                self._ignore(entry.line if in_rows else self.sheet.facts[role][0])
+        return prices
+
+    def _ignore(self, line: int) -> None:
+        if line not in self._ignored:
+            self._ignored.add(line)
+            self.remarks.add("ignored a bad price of the underlying: {} of the rows", line)
 
     def _read(self, cells: list[str], place: int, read: Callable[[str], T]) -> T:
         try:
@@ -198,7 +228,7 @@ class RowReader:
         if written not in self._roots:
             root = (contracts.read_ticker(written) or "").replace(".", "")
             if not contracts.ROOT.fullmatch(root):
-                raise UserError(f"root {written[:40]!r} is not 1 to 6 letters and digits")
+                raise UserError(f"{written[:40]!r} is not a ticker or root of 1 to 6 characters")
             self._roots[written] = root
         return Occ(self._roots[written], expiry, right, strike)
 

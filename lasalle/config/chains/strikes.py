@@ -1,6 +1,6 @@
 """Decides from the numbers whether a file's strikes are in dollars or in thousandths."""
 
-from statistics import median_low
+from statistics import median_low, mode
 
 from lasalle.config.chains.chain import ChainSeries
 from lasalle.config.chains.parity import parity_slope, strike_steps
@@ -41,9 +41,9 @@ def _why_thousandths(reader: RowReader, rows: list[SeriesRow], series: list[Chai
         return ""
     if middle >= _BEYOND:
         return "being too large for dollars"
-    root = rows[0].series.occ.root
+    root = mode(one.occ.root for one in series)
     own = [row for row in rows if row.series.occ.root == root]
-    if price := reader.first_amount("price", own) or reader.first_amount("stock_bid", own):
+    if price := reader.underlying_price("price", own) or reader.underlying_price("stock_bid", own):
         ratio = median_low(row.series.occ.strike for row in own) / price
         return "as the underlying's price shows" if ratio > 150 else ""
     slope = parity_slope(series)

@@ -9,8 +9,8 @@ from lasalle.config.chains.chain import stand_in
 from lasalle.config.chains.choice import ChainChoice
 from lasalle.config.chains.dates import is_date
 from lasalle.config.chains.files import read_sheet
-from lasalle.config.chains.read import by_underlying
 from lasalle.config.chains.rows import RowReader, SeriesRow
+from lasalle.config.chains.underlyings import by_underlying
 from lasalle.lab.replay.updates import NEW_YORK_AHEAD, QuoteUpdate, Updates
 from lasalle_core.collector import without_gc
 from lasalle_core.values.calendar import from_chicago
@@ -92,8 +92,8 @@ def _updates(reader: RowReader, name: str, time: int, rows: list[SeriesRow]) -> 
         bid = max((it.bid, it.bid_size) for it in markets)
         ask = min(((it.ask, it.ask_size) for it in markets if it.ask), default=(0, 0))
         updates.append(QuoteUpdate(time, symbol, *bid, *ask))
-    low, high = (reader.first_amount(role, rows) for role in ("stock_bid", "stock_ask"))
+    low, high = (reader.underlying_price(role, rows) for role in ("stock_bid", "stock_ask"))
     if not 0 < low < high:
-        price = reader.first_amount("price", rows) or (low if low == high else 0)
+        price = reader.underlying_price("price", rows) or (low if low == high else 0)
         low, high = stand_in(price) if price else (0, 0)
     return updates + [QuoteUpdate(time, name, low, 0, high, 0)] * bool(low)

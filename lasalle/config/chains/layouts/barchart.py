@@ -25,6 +25,8 @@ def adapt(sheet: ChainSheet) -> bool:
     sheet.layout, sheet.calls_first = "Barchart", True
     sheet.rows = [row for row in sheet.rows if row[0] not in footers]
     sheet.rename(time="")  # of the last trade
+    if sheet.has("symbol"):  # a screener's list, whose Price is the underlying's
+        sheet.rename(price="underlyingprice")
     if named:
         sheet.file_name = {"ticker": named[1].upper(), "expiry": named[2]}
         if saved := _SAVED.search(named[3]):

@@ -6,8 +6,8 @@ from lasalle.config.chains.contracts import read_symbol
 from lasalle.config.chains.numbers import is_yes
 from lasalle.config.chains.sheet import ChainSheet
 
-# Until 2010, a root and letters for the month and the strike. The root need not be the ticker.
-_OLD_SYMBOL = re.compile(r"[A-Z0-9]{1,3}\.[A-X][A-Z]", re.IGNORECASE)
+# Until 2010, a root and a code for the month and the strike. The root need not be the ticker.
+_OLD_SYMBOL = re.compile(r"[A-Z0-9]{1,5}\.[A-Z0-9]{2}", re.IGNORECASE)
 
 
 def adapt(sheet: ChainSheet) -> bool:

@@ -211,6 +211,14 @@ def test_barchart_renamed_needs_the_flags_and_its_puts_alone_give_the_price(read
     ]
 
 
+def test_barcharts_screener_gives_the_underlyings_price(read):
+    chain = read(
+        'Symbol,Price~,Type,Strike,"Exp Date",Bid,Ask\nQZX,39.95,Put,35,06/21/24,0.05,0.1\n'
+        '"Downloaded from Barchart.com as of 05-17-2024 01:05pm CDT"'
+    )
+    assert (chain.price, markets(chain)) == (399_500, {PUT: (500, 1_000)})
+
+
 def test_optionsdx_has_sizes_and_may_have_only_puts_at_several_times(read):
     assert listed(read(sample("optionsdx.csv"), name="QZX"))[PUT] == (500, 31, 1_000, 60)
     rows = "".join(f"2024-05-17, {at}, 2024-06-21, 35.0, 0.05, {at}\n" for at in (9.5, 9.516667))
@@ -239,9 +247,10 @@ def test_optionmetrics_roots_of_one_security_make_one_class(read):
     assert len(read(text, name="QZX").series) == 8
 
 
-def test_optionmetrics_symbols_of_before_2010_do_not_name_the_underlying(read):
+@pytest.mark.parametrize("root", ["QZX.", "A1B2C."])
+def test_optionmetrics_symbols_of_before_2010_do_not_name_the_underlying(read, root):
     with pytest.raises(UserError, match="does not give the underlying"):
-        read(sample("optionmetrics-2007.csv").replace("ticker", "x"))
+        read(sample("optionmetrics-2007.csv").replace("ticker", "x").replace("QZX.", root))
 
 
 def test_deltaneutrals_exchange_marks_a_contract_that_is_not_standard(read):
