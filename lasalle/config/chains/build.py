@@ -21,8 +21,6 @@ def build_chain(reader: RowReader, name: str, date: datetime.date, rows: list[Se
         if row.multiplier != 100:
             cause = f"not listed, having a multiplier of {row.multiplier:,} and not 100"
             remarks.add(f"{cause}: {{}} series", row.line)
-        elif row.series.adjusted and contracts.is_adjusted(root := row.series.occ.root):
-            remarks.add(f"not listed, {root} being an adjusted or mini root: {{}} series", row.line)
         elif row.series.adjusted:
             remarks.add("not listed, being marked as non-standard: {} series", row.line)
     grouped = repeats.by_series(reader, rows)

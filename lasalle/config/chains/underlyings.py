@@ -30,8 +30,6 @@ def by_underlying(reader: RowReader, entries: list[SeriesRow]) -> dict[str, list
             names.append(tickers.get(root) or contracts.underlying_of(root))
             grouped.setdefault(names[-1], []).append(entry)
         _drop_strays(reader, grouped, names)
-    for rows in grouped.values():
-        _mark_adjusted(rows)
     return grouped
 
 
@@ -122,11 +120,3 @@ def _drop_strays(reader: RowReader, grouped: dict[str, list[SeriesRow]], names: 
                 cause = f"the ticker {name} is taken for a mistake, in a chain of {host}"
                 reader.remarks.skipped += [(line, cause) for line in known[name].lines]
                 del grouped[name]
-
-
-def _mark_adjusted(rows: list[SeriesRow]) -> None:
-    """Mark the contracts of a root such as F1 or AAPL7, where the class has a standard root too."""
-    suffixed = [row for row in rows if contracts.is_adjusted(row.series.occ.root)]
-    if len(suffixed) < len(rows):
-        for row in suffixed:
-            row.series = row.series._replace(adjusted=True)

@@ -42,7 +42,7 @@ def test_series_are_written_out_or_generated(load):
 def test_a_chain_brings_its_date_ticks_and_house_quotes(load):
     plan = load(XYZ + '[class.F]\nchain = "f.csv"\n')
     xyz, ford = plan.listings
-    assert (str(xyz.date), str(ford.date), len(ford.series)) == ("2007-10-25", "2011-01-24", 2)
+    assert (str(xyz.date), str(ford.date), len(ford.series)) == ("2007-10-25", "2011-01-24", 4)
     assert ford.settings == Settings(ticks="penny")
     assert ford.members == (Membership(firm=HOUSE, appointed=True, lead=True),)
     assert list(plan.house_quotes) == ["cbsx:F", "F"]

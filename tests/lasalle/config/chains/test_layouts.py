@@ -42,22 +42,22 @@ def test_old_symbols_exchanges_and_adjusted_roots(read):
         "F110122P00017500": (0, 100),
         "F110219C00017500": (9_300, 9_600),
         "F110219P00017500": (5_100, 5_000),
-        "F1110219C00017500": (21_000, 24_000),
+        "F1110219C00017500": (21_000, 23_000),
         "F1110219P00017500": (0, 500),
     }
-    assert chain.option_quotes(chain.ticks()) == [("F110219C00017500", 9_300, 100, 9_600, 100)]
+    assert chain.option_quotes(chain.ticks()) == [
+        ("F110219C00017500", 9_300, 100, 9_600, 100),
+        ("F1110219C00017500", 21_000, 100, 23_000, 100),
+        ("F1110219P00017500", None, 0, 500, 100),
+    ]
     assert chain.notes == [
-        "not listed, F1 being an adjusted or mini root: 3 series (first at line 7)",
         "skipped single exchanges for the national row: 2 series (first at line 5)",
+        "took the best of several exchanges: 1 series (line 7)",
         "not listed, having expired: 2 series (first at line 4)",
         "not quoted, being locked or crossed: 1 series (line 6)",
+        "quoted on one side, the other being zero: 1 series (line 7)",
+        "listed for 100 shares, though a digit marks an adjusted root: F1",
     ]
-
-
-def test_without_a_national_row_the_exchanges_best_prices_are_quoted(read):
-    chain = read(OLD_CBOE.replace("(F11119", "(F1118"))
-    assert markets(chain)["F110218C00017500"] == (21_000, 23_000)
-    assert "took the best of several exchanges: 1 series (line 7)" in chain.notes
 
 
 @pytest.mark.parametrize(

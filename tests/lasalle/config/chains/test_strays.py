@@ -145,11 +145,12 @@ def test_one_slip_in_a_date_does_not_date_the_chain(read, heading, series):
         ("ticker,root,expiry,type,strike", "XYZ,{root},2024-06-21,C,110"),
     ],
 )
-def test_a_mini_or_adjusted_root_is_left_out_with_a_note(read, root, head, row):
+def test_a_mini_or_adjusted_root_is_listed_apart_with_a_note(read, root, head, row):
     rows = f"{row.format(root=root)},2024-05-17,5,6\n{row.format(root='XYZ')},2024-05-17,5.1,5.3"
     chain = read(f"{head},date,bid,ask\n{rows}")
-    assert [(str(one.occ), one.bid) for one in chain.live()] == [("XYZ240621C00110000", 51_000)]
-    assert f"not listed, {root} being an adjusted or mini root: 1 series (line 2)" in chain.notes
+    bids = {str(one.occ): one.bid for one in chain.live()}
+    assert bids == {"XYZ240621C00110000": 51_000, f"{root}240621C00110000": 50_000}
+    assert f"listed for 100 shares, though a digit marks an adjusted root: {root}" in chain.notes
 
 
 def test_a_class_with_no_standard_root_is_listed_with_a_note(read):
