@@ -30,7 +30,7 @@ class OrderKeys:
         # All three are about format 1's orders.
         self._live: dict[tuple[str, str], int] = {}  # by firm and id, until they have a number
         self._numbered: dict[int, int] = {}
-        self._filled: OrderedDict[int, list[tuple[str, str, int]]] = OrderedDict()  # by trade
+        self._filled: OrderedDict[int, list[tuple[str, Fill, int]]] = OrderedDict()  # by trade
 
     def of_report(self, firm: str, report: Report) -> int:
         """Return the key of the order that a report accepts or changes. Call it once, in turn."""
@@ -46,7 +46,7 @@ class OrderKeys:
         if not report.leaves:
             self._live.pop((firm, report.id), None)
         if isinstance(report, Fill) and report.id and self._lowest:
-            self._filled.setdefault(report.trade, []).append((firm, report.id, key))
+            self._filled.setdefault(report.trade, []).append((firm, report, key))
             if len(self._filled) > _OLD_TRADES:
                 self._filled.popitem(last=False)
         return key
@@ -70,8 +70,9 @@ class OrderKeys:
     def _of_bust(self, firm: str, bust: Busted | Corrected) -> int:
         """A fill from format 1 is known by its trade, since its id may be another's by now."""
         fills = self._filled.get(bust.fill.trade, [])
-        for at, (owner, id, key) in enumerate(fills):
-            if owner == firm and bust.fill.id in ("", id):
+        for at, (owner, fill, key) in enumerate(fills):
+            alike = (fill.symbol, fill.side) == (bust.fill.symbol, bust.fill.side)
+            if owner == firm and alike and bust.fill.id in ("", fill.id):
                 if isinstance(bust, Busted):
                     del fills[at]
                 return key

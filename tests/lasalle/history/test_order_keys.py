@@ -32,3 +32,11 @@ def test_only_the_oldest_trade_is_forgotten_when_there_is_one_too_many():
     keys = OrderKeys()
     found = {trade: fill_an_order(keys, "a", trade) for trade in range(1, _OLD_TRADES + 2)}
     assert [bust(keys, "a", trade) for trade in (1, 2)] == [NO_ORDER, found[2]]
+
+
+def test_the_bust_of_a_quote_is_not_taken_for_that_of_the_firms_own_order():
+    keys = OrderKeys()
+    key = fill_an_order(keys, "a", 1)
+    quoted = Fill("", CALL, "sell", 1, 500, 0, 1, 500, "book", "time", 1)
+    assert keys.of_report("FUND", Busted(quoted, 0, 0)) == NO_ORDER
+    assert bust(keys, "a", 1) == key
