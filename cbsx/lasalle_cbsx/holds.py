@@ -180,7 +180,7 @@ class Holds(Mechanism):
             order.held -= shares
             if order.cancelled:
                 if order.id:
-                    self.ledger.report_cancel(order, shares, "released")
+                    self.out.report_cancel(order, shares, "released")
                 self.ledger.finish(order)
             elif order.level is not None:
                 order.level.ladder.resize(order, order.level, shares)

@@ -67,6 +67,7 @@ def _workload(setup: BenchSetup) -> list[Figure]:
 
 
 BENCHMARKS = {
+    "engine-shipped": Benchmark(_isolated(engine.engine_shipped), "liquibook", _at_least(1)),
     "engine": Benchmark(_isolated(engine.engine), "liquibook", _at_least(1.7)),
     "engine-deep": Benchmark(_isolated(engine.engine_deep), "liquibook", _at_least(4)),
     "engine-uma": Benchmark(_isolated(engine.engine_uma), "our engine", _at_least(0.6)),

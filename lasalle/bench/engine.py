@@ -9,7 +9,14 @@ from pathlib import Path
 from lasalle.bench import markets, peer
 from lasalle.bench.figures import Figure, InvalidMeasurement, RunLength, interleave
 from lasalle.bench.flow import LARGEST, LEVELS, SeededFlow, price_at
-from lasalle.bench.harness import FRAME, MachineHarness, chunks, framed
+from lasalle.bench.harness import (
+    FRAME,
+    MachineHarness,
+    SequencerHarness,
+    chunks,
+    framed,
+    reports_in,
+)
 from lasalle.bench.markets import CUSTOMER, MAKER
 from lasalle_core.engine.outbox import Outbox
 from lasalle_core.messages.base import Side
@@ -48,18 +55,19 @@ class SteadyState:
         by_age = (sorted(pair, key=lambda fill: -int(fill.id)) for pair in pairs)
         return [(new.id, old.id, new.qty, new.price) for new, old in by_age]
 
-    def rate(self) -> Round:
-        """Make a function that times the next round, in commands a second."""
+    def rate(self, time: Callable[[Sequence[Command]], int] | None = None) -> Round:
+        """Make a function that times the next round, on our book or else by `time`."""
         rounds = iter(self.rounds)
 
         def measure() -> float:
             commands = next(rounds)
-            return len(commands) * SECOND / self.harness.time(framed(commands))
+            elapsed = time(commands) if time else self.harness.time(framed(commands))
+            return len(commands) * SECOND / elapsed
 
         return measure
 
     def _note_fills(self, out: Outbox) -> None:
-        self._fills += [r for m in out.members for r in m.reports if isinstance(r, Fill)]
+        self._fills += [report for report in reports_in(out) if isinstance(report, Fill)]
 
 
 def engine(length: RunLength) -> list[Figure]:
@@ -73,34 +81,58 @@ def engine_deep(length: RunLength) -> list[Figure]:
 def _against_liquibook(name: str, length: RunLength, resting: int) -> Figure:
     """Time the flow on our book and on liquibook, which must make the same trades."""
     steady = SteadyState(length, MachineHarness(markets.listing(allocation="time")), resting)
-    ours = steady.matches()
-    if not peer.installed():
+    book = _liquibook_after(steady)
+    if book is None:
         return Figure(name, measure(length, steady.rate())[0], None, RATE)
-    book = peer.Liquibook()
-    if book.matches(steady.opening) != ours:
-        raise InvalidMeasurement("the class and liquibook made different trades")
-    rounds = iter(steady.rounds)
-
-    def theirs() -> float:
-        commands = next(rounds)
-        return len(commands) * SECOND / book.time(commands)
-
-    rate, baseline = measure(length, steady.rate(), theirs)
+    rate, baseline = measure(length, steady.rate(), steady.rate(book.time))
     if not steady.harness.machine.trades == book.trades == steady.flow.trades:
         raise InvalidMeasurement("the class and liquibook made different numbers of trades")
     return Figure(name, rate, baseline, RATE)
 
 
+def _liquibook_after(steady: SteadyState) -> peer.Liquibook | None:
+    """Play the opening on our book and on a new liquibook, if that is installed."""
+    ours = steady.matches()
+    if not peer.installed():
+        return None
+    book = peer.Liquibook()
+    if book.matches(steady.opening) != ours:
+        raise InvalidMeasurement("the class and liquibook made different trades")
+    return book
+
+
+def engine_shipped(length: RunLength) -> list[Figure]:
+    """Measure a class with the default settings, from a frame's bytes to its encoded results."""
+    steady = SteadyState(length, _with_five_quoters(), RESTING)
+    shard = SequencerHarness(steady.harness)
+    shard.time(steady.opening)
+    ours = steady.rate(shard.time)
+    plain = SteadyState(length, MachineHarness(markets.listing(allocation="time")), RESTING)
+    book = _liquibook_after(plain)
+    if book is None:
+        return [Figure("engine-shipped", measure(length, ours)[0], None, RATE)]
+    rate, baseline = measure(length, ours, plain.rate(book.time))
+    if book.trades != plain.flow.trades:
+        raise InvalidMeasurement("liquibook did not make the flow's trades")
+    return [Figure("engine-shipped", rate, baseline, RATE)]
+
+
 def engine_uma(length: RunLength) -> list[Figure]:
-    """Measure UMA allocation, with five quotes at the best prices that are never used up."""
+    """Measure UMA allocation, beside allocation by time."""
+    quoted = _steady(length, _with_five_quoters(), RESTING)
+    ours, baseline = measure(length, quoted, _engine(length))
+    return [Figure("engine-uma", ours, baseline, RATE)]
+
+
+def _with_five_quoters() -> MachineHarness:
+    """Make a class with the default settings, and five best quotes that are never used up."""
     makers = [f"{MAKER}{number}" for number in range(1, 6)]
     harness = MachineHarness(markets.listing(makers=makers))
     symbol = harness.machine.listing.series[0]
     for number, maker in enumerate(makers, 1):
         size = number * MILLION
         harness.load([Quote(symbol, price_at("buy", 0), size, price_at("sell", 0), size)], maker)
-    ours, baseline = measure(length, _steady(length, harness, RESTING), _engine(length))
-    return [Figure("engine-uma", ours, baseline, RATE)]
+    return harness
 
 
 def quotes(length: RunLength) -> list[Figure]:

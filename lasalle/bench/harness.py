@@ -1,16 +1,20 @@
-"""Feeds the class machine as a shard does, but with no journal and no wire."""
+"""Feeds the class machine as a shard does, but with no journal and no socket."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from time import thread_time_ns
-from typing import Final, TypeVar
+from typing import Final, TypeVar, cast
 
 import msgspec
 
 from lasalle.bench.figures import InvalidMeasurement
 from lasalle.bench.markets import CUSTOMER
 from lasalle_core.engine.outbox import Outbox
+from lasalle_core.engine.sequencer import Sequencer
+from lasalle_core.messages import wire
 from lasalle_core.messages.commands import Command
-from lasalle_core.messages.reports import Rejected
+from lasalle_core.messages.reports import Rejected, Report
+from lasalle_core.server.decoding import decode_client_frame
+from lasalle_core.server.slices import TimedPace
 from lasalle_core.values.listing import Listing
 from lasalle_shards.machine import ClassMachine
 
@@ -20,6 +24,7 @@ T = TypeVar("T")
 
 _encode: Final = msgspec.msgpack.Encoder().encode
 _decode: Final = msgspec.msgpack.Decoder(list[Command]).decode
+_decode_reports: Final = msgspec.msgpack.Decoder(list[Report]).decode
 
 
 def chunks(items: Sequence[T], size: int = FRAME) -> Iterator[list[T]]:
@@ -78,9 +83,36 @@ class MachineHarness:
         return elapsed
 
 
+class SequencerHarness:
+    """A class machine behind its sequencer, which is sent frames as a shard's is."""
+
+    def __init__(self, harness: MachineHarness) -> None:
+        self.sequencer = Sequencer(harness.machine)
+        harness.machine.keep_pace(TimedPace(lambda: None, slicing=False))
+
+    def time(self, commands: Sequence[Command]) -> int:
+        """Return the processor's nanoseconds from each frame's bytes to its encoded results."""
+        sequencer, session = self.sequencer, f"{CUSTOMER}/bench"
+        book = sequencer.machine.book
+        elapsed = 0
+        for chunk in chunks(commands):
+            first = sequencer.expected(session)
+            frame = _encode(wire.Commands(wire.VERSION, session, book, first, chunk))
+            started = thread_time_ns()
+            result = sequencer.apply(cast(wire.Commands, decode_client_frame(frame)), 0)
+            elapsed += thread_time_ns() - started
+            if result.notes or result.market is None:
+                raise InvalidMeasurement("the class rejected a command, or gave no feed")
+        return elapsed
+
+
+def reports_in(out: Outbox) -> list[Report]:
+    """Decode the reports that wait in an outbox, member by member."""
+    return [report for member in out.members for report in _decode_reports(member.reports.array())]
+
+
 def _check_no_rejection(out: Outbox) -> None:
     """Refuse to measure a rejection, which is cheap and would flatter the figure."""
-    for member in out.members:
-        for report in member.reports:
-            if isinstance(report, Rejected):
-                raise InvalidMeasurement(f"the class rejected a command: {report.reason}")
+    for report in reports_in(out):
+        if isinstance(report, Rejected):
+            raise InvalidMeasurement(f"the class rejected a command: {report.reason}")

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from lasalle.bench import markets, peer
 from lasalle.bench.figures import Figure, InvalidMeasurement, RunLength
-from lasalle.bench.harness import MachineHarness, chunks, framed
+from lasalle.bench.harness import MachineHarness, chunks, framed, reports_in
 from lasalle.bench.markets import CUSTOMER
 from lasalle_core.errors import UserError
 from lasalle_core.messages.commands import Cancel, Command, Order
@@ -137,7 +137,7 @@ class WorkloadPlayer:
         self.commands.append(command)
         machine.apply(CUSTOMER, command, CUSTOMER, 0)
         out = machine.publish()
-        reports = list(out.members[0].reports)
+        reports = reports_in(out)
         out.clear()
         return reports
 

@@ -16,7 +16,8 @@ def bench(
         list[str] | None,
         typer.Argument(
             metavar="NAME",
-            help="engine, engine-deep, engine-uma, quotes, round-trip, round-trip-p99, "
+            help="engine-shipped, engine, engine-deep, engine-uma, quotes, "
+            "round-trip, round-trip-p99, "
             "round-trip-synced, round-trip-replicated, throughput, throughput-batched, "
             "stock-option, auction-lateness, growth, complex-growth, shared-leg, stock-tick, "
             "scaling, stall, memory, "

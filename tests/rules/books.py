@@ -66,6 +66,7 @@ class Books:
         self._take_tape(book)
         for batch in filter(None, (result.market, result.auctions)):
             self.scene.feed += [(book, event) for event in _decode_feed(batch.body)]
+        return result
 
     def send(self, firm, book, command):
         session = f"{firm}/test"

@@ -1,18 +1,26 @@
 """A book's finished orders and its fills, packed so that a day of them fits in memory.
 
-Each field is a column of machine integers. Text that repeats, such as a symbol, is kept once in a
-page and stands in its column as a number.
+Each field is a column of its own. Text that repeats, such as a symbol, is kept once in a page.
 """
 
-from array import array
-from typing import Any, Final
+from typing import Final
 
 import msgspec
+from librt.strings import BytesWriter, write_i32_le, write_i64_le
 from librt.vecs import append, vec
 from msgspec.structs import astuple
 from mypy_extensions import i32, i64
 
-from lasalle_core.engine.order import BUY, SELL, UNLIMITED, Order
+from lasalle_core.engine.columns import (
+    WordColumn,
+    column_of,
+    find_wide,
+    narrow_at,
+    set_narrow,
+    set_wide,
+    wide_at,
+)
+from lasalle_core.engine.order import UNLIMITED, Order
 from lasalle_core.engine.rows import ArchivedFillsRow, ArchivedOrdersRow
 from lasalle_core.messages.queries import OrderStatus
 from lasalle_core.messages.reports import Fill, LegFill
@@ -28,48 +36,16 @@ _PLAIN: Final = PLAIN
 _PLAIN_VALUES: Final = PLAIN_VALUES
 
 
-class WordColumn:
-    """A column of values that repeat."""
-
-    def __init__(self) -> None:
-        self.codes: vec[i32] = vec[i32]()
-        self.words: list[Any] = []
-        self.code_of: dict[Any, int] = {}
-        self._last: object = None  # comparing with it beats hashing
-        self._last_code: i32 = 0
-
-    def add(self, word: object) -> None:
-        if word is not self._last:
-            code = self.code_of.get(word)
-            if code is None:
-                code = self.code_of[word] = len(self.words)
-                self.words.append(word)
-            self._last = word
-            self._last_code = code
-        self.codes = append(self.codes, self._last_code)
-
-    def at(self, row: int) -> Any:
-        return self.words[self.codes[row]]
-
-    def dump(self) -> tuple[list[Any], bytes]:
-        return list(self.words), bytes(self.codes)
-
-    def load(self, saved: tuple[list[Any], bytes]) -> None:
-        self.words = [tuple(word) if isinstance(word, list) else word for word in saved[0]]
-        self.code_of = {word: code for code, word in enumerate(self.words)}
-        self.codes = _narrow(saved[1])
-
-
 class ArchivedOrders:
     """Finished orders, in the order that they finished, with an index by firm and id."""
 
     def __init__(self) -> None:
         self.count = 0
-        self._number: vec[i64] = vec[i64]()
-        self._price: vec[i64] = vec[i64]()  # in its owner's spelling; UNLIMITED at the market
-        self._amount: vec[i64] = vec[i64]()
-        self._qty: vec[i32] = vec[i32]()
-        self._filled: vec[i32] = vec[i32]()
+        self._number = BytesWriter()
+        self._price = BytesWriter()  # in its owner's spelling; UNLIMITED at the market
+        self._amount = BytesWriter()
+        self._qty = BytesWriter()
+        self._filled = BytesWriter()
         self._firm = WordColumn()
         self._symbol = WordColumn()
         self._origin = WordColumn()
@@ -84,12 +60,12 @@ class ArchivedOrders:
     def add(self, order: Order) -> None:
         """Keep a finished order. Its number is negative in the column if it sold."""
         terms = order.terms
-        price = UNLIMITED if order.is_market() else order.flip * order.price
-        self._number = append(self._number, order.number * order.side * order.flip)
-        self._price = append(self._price, price)
-        self._amount = append(self._amount, order.amount)
-        self._qty = append(self._qty, order.qty)
-        self._filled = append(self._filled, order.filled)
+        price = order.price if order.flip > 0 else -order.price
+        write_i64_le(self._number, order.number if order.side == order.flip else -order.number)
+        write_i64_le(self._price, UNLIMITED if order.is_market() else price)
+        write_i64_le(self._amount, order.amount)
+        write_i32_le(self._qty, order.qty)
+        write_i32_le(self._filled, order.filled)
         self._firm.add(order.member.firm)
         self._symbol.add(order.symbol)
         self._origin.add(order.origin)
@@ -109,7 +85,7 @@ class ArchivedOrders:
         first: i64 = len(self._hash)
         row = first
         for place in range(first % _IDS_IN_BLOCK, len(block)):
-            self._hash = append(self._hash, _hash_of(self._firm.codes[row], block[place]))
+            self._hash = append(self._hash, _hash_of(self._firm.code(row), block[place]))
             self._older = append(self._older, _NONE)
             row += 1
         end = row
@@ -135,20 +111,15 @@ class ArchivedOrders:
         wanted = _hash_of(code, id)
         row = int(self._buckets[i64(wanted) & (len(self._buckets) - 1)])
         while row != _NONE:
-            likely = self._hash[row] == wanted and number in (0, abs(int(self._number[row])))
-            if likely and self._firm.codes[row] == code and self._id(row) == id:
+            likely = self._hash[row] == wanted and number in (0, abs(wide_at(self._number, row)))
+            if likely and self._firm.code(row) == code and self._id(row) == id:
                 break
             row = int(self._older[row])
         return row
 
     def row_of_number(self, number: i64) -> int:
         """Find the order with this number, by reading the whole column; -1 if there is none."""
-        row = 0
-        for there in self._number:
-            if there == number or there == -number:
-                return row
-            row += 1  # noqa: SIM113, since compiled `enumerate` would box each value
-        return _NONE
+        return find_wide(self._number, number)
 
     def _id(self, row: int) -> str:
         block, place = divmod(row, _IDS_IN_BLOCK)
@@ -159,8 +130,8 @@ class ArchivedOrders:
 
     def status(self, row: int) -> OrderStatus:
         """Describe an order as it ended."""
-        number, price = int(self._number[row]), int(self._price[row])
-        qty, filled = int(self._qty[row]), int(self._filled[row])
+        number, price = wide_at(self._number, row), wide_at(self._price, row)
+        qty, filled = narrow_at(self._qty, row), narrow_at(self._filled, row)
         terms = shared_terms(*self._terms.at(row))
         return OrderStatus(
             self._firm.at(row),
@@ -174,7 +145,7 @@ class ArchivedOrders:
             terms.aon,
             terms.stop,
             filled,
-            int(self._amount[row]),
+            wide_at(self._amount, row),
             0,
             "filled" if 0 < filled == qty else "cancelled",
             "",
@@ -184,34 +155,34 @@ class ArchivedOrders:
 
     def take_out(self, row: int, qty: int, amount: int) -> None:
         """Take from an order's quantity and fills, and from their amount."""
-        self._qty[row] -= qty
-        self._filled[row] -= qty
-        self._amount[row] -= amount
+        set_narrow(self._qty, row, narrow_at(self._qty, row) - qty)
+        set_narrow(self._filled, row, narrow_at(self._filled, row) - qty)
+        set_wide(self._amount, row, wide_at(self._amount, row) - amount)
 
     def _words(self) -> list[WordColumn]:
         return [self._firm, self._symbol, self._origin, self._terms]
 
     def dump(self) -> ArchivedOrdersRow:
         return ArchivedOrdersRow(
-            bytes(self._number),
-            bytes(self._price),
-            bytes(self._amount),
-            bytes(self._qty),
-            bytes(self._filled),
+            self._number.getvalue(),
+            self._price.getvalue(),
+            self._amount.getvalue(),
+            self._qty.getvalue(),
+            self._filled.getvalue(),
             [column.dump() for column in self._words()],
             [*self._id_blocks, _encode(self._ids)],
         )
 
     def load(self, row: ArchivedOrdersRow) -> None:
-        self._number, self._price = _wide(row.number), _wide(row.price)
-        self._amount = _wide(row.amount)
-        self._qty, self._filled = _narrow(row.qty), _narrow(row.filled)
+        self._number, self._price = column_of(row.number), column_of(row.price)
+        self._amount = column_of(row.amount)
+        self._qty, self._filled = column_of(row.qty), column_of(row.filled)
         for column, saved in zip(self._words(), row.words, strict=True):
             column.load(saved)
         self._id_blocks, self._ids = row.ids[:-1], _decode_ids(row.ids[-1])
         for block in row.ids:
             self._index(_decode_ids(block))
-        self.count = len(self._number)
+        self.count = len(row.number) // 8
 
 
 class ArchivedFills:
@@ -220,14 +191,14 @@ class ArchivedFills:
     def __init__(self, base: int) -> None:
         self.count = 0
         self.base = base  # trades are numbered from this in their column
-        self._trade: vec[i32] = vec[i32]()
-        self._order: vec[i64] = vec[i64]()
-        self._command: vec[i64] = vec[i64]()
-        self._price: vec[i64] = vec[i64]()
-        self._amount: vec[i64] = vec[i64]()
-        self._qty: vec[i32] = vec[i32]()  # negative for a sale
-        self._leaves: vec[i32] = vec[i32]()
-        self._filled: vec[i32] = vec[i32]()  # negative for the aggressor's
+        self._trade = BytesWriter()
+        self._order = BytesWriter()
+        self._command = BytesWriter()
+        self._price = BytesWriter()
+        self._amount = BytesWriter()
+        self._qty = BytesWriter()  # negative for a sale
+        self._leaves = BytesWriter()
+        self._filled = BytesWriter()  # negative for the aggressor's
         self._firm = WordColumn()
         self._symbol = WordColumn()
         self._session = WordColumn()
@@ -248,14 +219,14 @@ class ArchivedFills:
         aggressor: bool = False,
     ) -> None:
         """Keep a fill that its order has just counted. `price` is in the order's spelling."""
-        self._trade = append(self._trade, trade - self.base)
-        self._order = append(self._order, order.number)
-        self._command = append(self._command, order.command)
-        self._price = append(self._price, price)
-        self._amount = append(self._amount, order.amount)
-        self._qty = append(self._qty, qty * (BUY if order.side == order.flip else SELL))
-        self._leaves = append(self._leaves, order.leaves + order.held)
-        self._filled = append(self._filled, -order.filled if aggressor else order.filled)
+        write_i32_le(self._trade, trade - self.base)
+        write_i64_le(self._order, order.number)
+        write_i64_le(self._command, order.command)
+        write_i64_le(self._price, price)
+        write_i64_le(self._amount, order.amount)
+        write_i32_le(self._qty, qty if order.side == order.flip else -qty)
+        write_i32_le(self._leaves, order.leaves + order.held)
+        write_i32_le(self._filled, -order.filled if aggressor else order.filled)
         self._firm.add(order.member.firm)
         self._symbol.add(order.symbol)
         self._session.add(order.session)
@@ -267,7 +238,7 @@ class ArchivedFills:
         self.count += 1
 
     def _pad_fees(self) -> None:
-        while len(self._fee.codes) < self.count:
+        while self._fee.rows() < self.count:
             self._fee.add(0)
 
     def add_extras(self, legs: list[LegFill] | None, rebate: int | None) -> None:
@@ -282,7 +253,8 @@ class ArchivedFills:
         """Give a trade's fills the prices and the legs of these, if it has any here."""
         for place, row in enumerate(self._rows_of(trade)):
             fill = fills[place]
-            self._price[row], self._amount[row] = fill.price, fill.amount
+            set_wide(self._price, row, fill.price)
+            set_wide(self._amount, row, fill.amount)
             if fill.legs is not None:
                 self._extras[row] = _encode((fill.legs, fill.rebate))
 
@@ -291,38 +263,38 @@ class ArchivedFills:
         low, high = 0, self.count
         while low < high:
             middle = (low + high) >> 1
-            if int(self._trade[middle]) < wanted:
+            if narrow_at(self._trade, middle) < wanted:
                 low = middle + 1
             else:
                 high = middle
         found = []
-        while low < self.count and int(self._trade[low]) == wanted:
+        while low < self.count and narrow_at(self._trade, low) == wanted:
             found.append(low)
             low += 1
         return found
 
     def _fill(self, row: int) -> Fill:
-        qty, filled = int(self._qty[row]), int(self._filled[row])
+        qty, filled = narrow_at(self._qty, row), narrow_at(self._filled, row)
         legs, rebate = _decode_extras(self._extras[row]) if row in self._extras else (None, None)
         return Fill(
             "",
             self._symbol.at(row),
             "buy" if qty > 0 else "sell",
             abs(qty),
-            int(self._price[row]),
-            int(self._leaves[row]),
+            wide_at(self._price, row),
+            narrow_at(self._leaves, row),
             abs(filled),
-            int(self._amount[row]),
+            wide_at(self._amount, row),
             self._via.at(row),
             self._rule.at(row),
-            self.base + int(self._trade[row]),
+            self.base + narrow_at(self._trade, row),
             legs,
             rebate,
-            self._fee.at(row) if row < len(self._fee.codes) else 0,
+            self._fee.at(row) if row < self._fee.rows() else 0,
             aggressor=filled < 0,
             session=self._session.at(row),
-            number=int(self._command[row]),
-            order_number=int(self._order[row]),
+            number=wide_at(self._command, row),
+            order_number=wide_at(self._order, row),
         )
 
     def _words(self) -> list[WordColumn]:
@@ -330,39 +302,31 @@ class ArchivedFills:
 
     def dump(self) -> ArchivedFillsRow:
         return ArchivedFillsRow(
-            bytes(self._trade),
-            bytes(self._order),
-            bytes(self._command),
-            bytes(self._price),
-            bytes(self._amount),
-            bytes(self._qty),
-            bytes(self._leaves),
-            bytes(self._filled),
+            self._trade.getvalue(),
+            self._order.getvalue(),
+            self._command.getvalue(),
+            self._price.getvalue(),
+            self._amount.getvalue(),
+            self._qty.getvalue(),
+            self._leaves.getvalue(),
+            self._filled.getvalue(),
             [column.dump() for column in self._words()],
             dict(self._extras),
             self._fee.dump(),
         )
 
     def load(self, row: ArchivedFillsRow) -> None:
-        self._trade, self._order = _narrow(row.trade), _wide(row.order)
-        self._command, self._price = _wide(row.command), _wide(row.price)
-        self._amount, self._qty = _wide(row.amount), _narrow(row.qty)
-        self._leaves, self._filled = _narrow(row.leaves), _narrow(row.filled)
+        self._trade, self._order = column_of(row.trade), column_of(row.order)
+        self._command, self._price = column_of(row.command), column_of(row.price)
+        self._amount, self._qty = column_of(row.amount), column_of(row.qty)
+        self._leaves, self._filled = column_of(row.leaves), column_of(row.filled)
         for column, saved in zip(self._words(), row.words, strict=True):
             column.load(saved)
         self._extras = row.extras
         self._fee.load(row.fees or ([], b""))
-        self.count = len(self._trade)
+        self.count = len(row.trade) // 4
 
 
 def _hash_of(firm: i32, id: str) -> i32:
     """Hash a firm's code and an id. That differs between processes, and changes no outcome."""
     return i32(i64(hash(id)) & 0x7FFF_FFFF) ^ firm
-
-
-def _wide(data: bytes) -> vec[i64]:
-    return vec[i64](array("q", data))
-
-
-def _narrow(data: bytes) -> vec[i32]:
-    return vec[i32](array("i", data))

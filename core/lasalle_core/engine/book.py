@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Final
 
 from lasalle_core.engine.crowd import CROWDED, Crowd
+from lasalle_core.engine.encoded import encode
 from lasalle_core.engine.order import (
     BOOK,
     BUY,
@@ -100,7 +101,7 @@ class Level:
 
     def tally(self, order: Order, sign: int) -> None:
         """Count an order in, or with -1 out."""
-        self.size += sign * order.leaves
+        self.size += order.leaves if sign > 0 else -order.leaves
         self.count += sign
         if order.customer:
             self.customers += sign
@@ -303,6 +304,7 @@ class Instrument:
 
     def __init__(self, symbol: str, ticks: Ticks, changes: Changes) -> None:
         self.symbol = symbol
+        self.encoded_symbol: bytes = encode(symbol)
         self.ticks = ticks
         self.changes = changes
         self.state = OPEN

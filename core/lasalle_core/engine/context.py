@@ -54,6 +54,7 @@ class BookContext:
         self.changes = Changes()
         self.instruments: dict[str, Instrument] = {}
         self.latest: Instrument | None = None  # of the last order: comparing beats hashing
+        self.latest_member: Member | None = None  # of the last command, for the same reason
         self.memberships = {terms.firm: terms for terms in listing.members}
         self.members = {firm: Member(terms) for firm, terms in self.memberships.items()}
         self.ledger = Ledger(self.out, self.members, listing.name, listing.settings)

@@ -36,9 +36,9 @@ def close_day(ctx: BookContext, date: datetime.date, price: int, *, next_day: bo
     old_offset = ctx.offset
     if next_day:
         _go_to_morning(ctx, next_trading_day(date))
-    made = {member.firm: len(member.reports) for member in ctx.out.members}
+    made = {member.firm: member.reports.count for member in ctx.out.members}
     ctx.out.day_ended = made
-    ctx.out.trail.append(DayBoundary(made, old_offset, ctx.offset))
+    ctx.out.record(DayBoundary(made, old_offset, ctx.offset))
     if next_day:
         ctx.out.publish_for_the_record(DayBegun(ctx.name, ctx.today().isoformat()))
 

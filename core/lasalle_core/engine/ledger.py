@@ -1,7 +1,5 @@
 """What becomes of orders: fills, cancels and busts, and the positions and cash that follow."""
 
-from typing import Final
-
 from msgspec.structs import replace
 
 from lasalle_core.engine.book import shrink
@@ -11,27 +9,17 @@ from lasalle_core.engine.order import BUY, DONE, HELD, QUOTE, Order
 from lasalle_core.engine.outbox import Outbox
 from lasalle_core.engine.pace import Pace
 from lasalle_core.errors import RuleViolation
-from lasalle_core.messages.feed import Broken, Print, Repriced
+from lasalle_core.messages.feed import Broken, Repriced
 from lasalle_core.messages.reports import (
     Busted,
-    Cancelled,
     ClearingReport,
     Corrected,
     Fill,
     LegFill,
     Report,
 )
-from lasalle_core.messages.tape import Trade
-from lasalle_core.messages.terms import PLAIN
 from lasalle_core.values.settings import Settings
 from lasalle_core.values.symbols import AWAY
-
-# Compiled code reaches a Final name directly, and any other through the module's dictionary.
-_fill: Final = Fill
-_print: Final = Print
-_cancelled: Final = Cancelled
-_trade: Final = Trade
-_PLAIN: Final = PLAIN
 
 
 class Ledger:
@@ -76,7 +64,7 @@ class Ledger:
         self.prints += 1
         if not self.prints & 0xFFF:
             self.pace.note_progress()
-        self.out.publish(_print(symbol, qty, price, via, rule, self.trade, self.auction))
+        self.out.show_print(symbol, buy.instrument, qty, price, via, rule, self.trade, self.auction)
         self.audit(symbol, qty, price, buy, sell, via, rule, leg=False)
 
     def audit(
@@ -92,25 +80,9 @@ class Ledger:
         leg: bool,
     ) -> None:
         """Write a print, with both parties, in the journal's trail."""
-        trade = _trade(
-            symbol,
-            qty,
-            price,
-            buy.member.firm,
-            buy.id,
-            sell.member.firm,
-            sell.id,
-            via,
-            rule,
-            self.trade,
-            leg,
-            self.reservation,
-            buy.number,
-            sell.number,
+        self.out.record_trade(
+            symbol, qty, price, buy, sell, via, rule, self.trade, self.reservation, leg=leg
         )
-        self.out.trail.append(trade)
-        if self.out.tape is not None:
-            self.out.tape.append(("", trade))
 
     def fill(
         self,
@@ -143,42 +115,23 @@ class Ledger:
         order.filled += qty
         order.amount += qty * price
         fee = self._fee(order, qty, legs) if self.charges else 0
-        fill = _fill(
-            order.id,
-            order.symbol,
-            order.own_side(),
-            qty,
-            price,
-            order.leaves + order.held,
-            order.filled,
-            order.amount,
-            via,
-            rule,
-            self.trade,
-            legs,
-            rebate,
-            fee,
-            None,
-            None,
-            order is self.aggressor,
-            order.session,
-            order.command,
-            order.number,
-        )
-        if order.terms is not _PLAIN:
-            fill.account, fill.effect = order.terms.account, order.terms.effect
-        if legs is None:
-            bought = qty if order.side == BUY else -qty
-            member.move(order.symbol, bought)
-            member.cash -= bought * price * (1 if order.instrument.has_stock else 100)
-        else:
+        if legs is not None:
             self._move_legs(member, legs, 1)
+        elif order.side == BUY:
+            member.move(order.symbol, qty)
+            member.cash -= qty * price * (1 if order.instrument.has_stock else 100)
+        else:
+            member.move(order.symbol, -qty)
+            member.cash += qty * price * (1 if order.instrument.has_stock else 100)
         member.cash += (rebate or 0) - fee
+        aggressor = order is self.aggressor
         fills = self.history.page.fills
-        fills.add(order, self.trade, qty, price, via, rule, fee, order is self.aggressor)
+        fills.add(order, self.trade, qty, price, via, rule, fee, aggressor)
         if legs is not None or rebate is not None:
             fills.add_extras(legs, rebate)
-        self.out.report(member, fill)
+        self.out.report_fill(
+            order, qty, price, via, rule, self.trade, legs, rebate, fee, aggressor=aggressor
+        )
         if member.counts_fills and order.kind == QUOTE:
             self.quotes_hit.append(member)
         if order.leaves == 0:
@@ -203,17 +156,8 @@ class Ledger:
         qty = order.leaves
         order.leaves = 0
         order.cancelled = True
-        self.report_cancel(order, qty, reason)
+        self.out.report_cancel(order, qty, reason)
         self.finish(order)
-
-    def report_cancel(self, order: Order, qty: int, reason: str) -> None:
-        """Tell the owner that this quantity is cancelled."""
-        symbol, side = ("", None) if order.id else (order.symbol, order.own_side())
-        session, command, number = order.session, order.command, order.number
-        report = _cancelled(
-            order.id, qty, reason, order.held, symbol, side, session, command, number
-        )
-        self.out.report(order.member, report)
 
     def finish(self, order: Order) -> None:
         """Retire an order that has no leaves, unless some of its shares are still held."""

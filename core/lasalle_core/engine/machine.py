@@ -67,9 +67,9 @@ class Machine(BookContext):
         self.session = session
         self.number = number
         try:
-            member = self.members.get(firm)
-            if member is None:
-                member = self.admit(firm)
+            member = self.latest_member
+            if member is None or firm != member.firm:
+                member = self.latest_member = self.members.get(firm) or self.admit(firm)
             kind = type(command)
             if kind is _ORDER:
                 order_entry.place(self, member, cast(commands.Order, command))
@@ -251,7 +251,7 @@ class Machine(BookContext):
     def _keep_answers(self) -> None:
         """Put the plug-ins' answers in the trail, and tell the operator of each that failed."""
         for answer in self.plugins.take_answers():
-            self.out.trail.append(answer)
+            self.out.record(answer)
             if answer.fault:
                 operator = self.members.get(OPERATOR) or Member(self.listed_terms(OPERATOR))
                 report = Rejected("", PLUGIN_FAULT, answer.fault, "allocate", answer.symbol, "", 0)
@@ -335,8 +335,7 @@ class Machine(BookContext):
 
     def keep_tape(self) -> None:
         """Start to keep the audit trail."""
-        if self.out.tape is None:
-            self.out.tape = []
+        self.out.keep_tape()
 
     def take_tape(self) -> list[TapeEntry]:
         return self.out.take_tape()

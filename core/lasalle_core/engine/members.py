@@ -4,9 +4,9 @@ from collections import deque
 from typing import Any
 
 from lasalle_core.engine.book import Instrument
+from lasalle_core.engine.encoded import EncodedEvents, encode
 from lasalle_core.engine.order import Order
 from lasalle_core.messages.base import Origin
-from lasalle_core.messages.reports import Report
 from lasalle_core.values.listing import Membership
 
 
@@ -50,7 +50,10 @@ class Member:
         self.quotes: dict[Instrument, QuotePair] = {}
         self.manual_quotes: dict[Instrument, QuotePair] = {}
         self.positions: dict[str, Position] = {}
-        self.reports: list[Report] = []  # not yet sent
+        self.reports = EncodedEvents()  # not yet sent
+        self.encoded_firm: bytes = encode(self.firm)
+        self.session = ""  # that its last report named
+        self.encoded_session: bytes = encode("")
 
     def set_terms(self, terms: Membership) -> None:
         """Take on an appointment, a default origin and protections."""

@@ -11,13 +11,12 @@ from lasalle_core.engine.members import Member
 from lasalle_core.engine.order import BUY, ORDER, SELL, STOP, UNLIMITED, Order
 from lasalle_core.errors import RuleViolation
 from lasalle_core.messages import commands
-from lasalle_core.messages.reports import Accepted, Replaced
+from lasalle_core.messages.reports import Replaced
 from lasalle_core.messages.terms import PLAIN, shared_terms, terms_of
 from lasalle_core.values.limits import MAX_ID, MAX_OPEN_ORDERS, MAX_QTY
 
 # Compiled code reaches a Final name directly, and any other through the module's dictionary.
 _fields: Final = astuple
-_accepted: Final = Accepted
 _shared_terms: Final = shared_terms
 _PLAIN_FIELDS: Final = astuple(PLAIN)
 
@@ -27,15 +26,18 @@ def place(ctx: BookContext, member: Member, command: commands.Order) -> None:
     fields = _fields(command)  # at once, which is quicker than by name
     id: str = fields[0]
     symbol: str = fields[1]
-    side = BUY if fields[2] == "buy" else SELL
+    side_name: str = fields[2]
+    side = BUY if side_name == "buy" else SELL
     qty: int = fields[3]
     limit: int | None = fields[4]
     instrument = ctx.latest
     flip = 1
+    respelt = False
     if instrument is None or symbol != instrument.symbol:
         instrument = ctx.latest = ctx.instruments.get(symbol)
         if instrument is None:
             instrument, flip = ctx.resolve(symbol)
+            respelt = True
     price = side * UNLIMITED if limit is None else limit
     plain = _has_no_terms(fields)
     origin = member.origin if plain else command.origin or member.origin
@@ -51,7 +53,7 @@ def place(ctx: BookContext, member: Member, command: commands.Order) -> None:
         order_kinds.check(ctx, order)
     check_new(ctx, order)
     accept(ctx, order)
-    ctx.out.report(member, _accepted(command, origin, ctx.session, ctx.number, order.number))
+    ctx.out.report_accepted(order, command, plain=plain and not respelt)
     if stop is not None:
         arm(order)
     elif plain or not order_kinds.cancel_if_taking(ctx, order):

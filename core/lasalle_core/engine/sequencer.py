@@ -11,6 +11,7 @@ from typing import Any, Final
 import msgspec
 
 from lasalle_core.engine import rows
+from lasalle_core.engine.encoded import EncodedEvents
 from lasalle_core.engine.machine import Machine
 from lasalle_core.engine.sessions import Session, SessionTable
 from lasalle_core.engine.views import PartialReply
@@ -31,12 +32,13 @@ _encode: Final = msgspec.msgpack.Encoder().encode
 class Batch:
     """Consecutive reports or feed events, encoded as one array."""
 
-    def __init__(self, first: int, count: int, time: int, body: bytes) -> None:
+    def __init__(self, first: int, count: int, time: int, body: bytes, novel: bool = True) -> None:
         self.first = first
         self.count = count
         self.time = time
         self.body = body
         self.size = len(body)  # a replay may put the stored body in this one's place
+        self.novel = novel  # it may have a word that the first release did not know
 
 
 class Mailbox:
@@ -103,10 +105,24 @@ class Sequencer:
         self.queued: dict[str, int] = {}  # by firm: its commands there, and their rows of quotes
         self.unfinished = ""  # the session whose command is in hand between two inputs
         self.skipped: set[tuple[str, int]] = set()  # commands that crashed the machine
-        # A channel that nobody follows is numbered, but not encoded.
-        self.feeds_market = True
-        self.feeds_auctions = True
         self.watch: Callable[[str, int], None] | None = None  # told of each command as it starts
+
+    @property
+    def feeds_market(self) -> bool:
+        """Whether anybody follows the channel. If not, its events are numbered but not encoded."""
+        return self.machine.out.market.wanted
+
+    @feeds_market.setter
+    def feeds_market(self, wanted: bool) -> None:
+        self.machine.out.market.wanted = wanted
+
+    @property
+    def feeds_auctions(self) -> bool:
+        return self.machine.out.auctions.wanted
+
+    @feeds_auctions.setter
+    def feeds_auctions(self, wanted: bool) -> None:
+        self.machine.out.auctions.wanted = wanted
 
     # Reading changes nothing.
 
@@ -286,21 +302,21 @@ class Sequencer:
             mailbox = self.mailboxes.get(member.firm)
             if mailbox is None:
                 mailbox = self.mailboxes[member.firm] = Mailbox()
-            batch = self._batch(mailbox.next, member.reports)
+            batch = Batch(mailbox.next, member.reports.count, machine.now, member.reports.array())
             mailbox.keep(batch)
             result.reports.append((member.firm, batch))
-        if out.market:
-            if self.feeds_market:
-                result.market = self._batch(self.next_market, out.market)
-            self.next_market += len(out.market)
-        if out.auctions:
-            if self.feeds_auctions:
-                result.auctions = self._batch(self.next_auctions, out.auctions)
-            self.next_auctions += len(out.auctions)
+        if out.market.count:
+            if out.market.wanted:
+                result.market = self._feed_batch(self.next_market, out.market)
+            self.next_market += out.market.count
+        if out.auctions.count:
+            if out.auctions.wanted:
+                result.auctions = self._feed_batch(self.next_auctions, out.auctions)
+            self.next_auctions += out.auctions.count
         if out.link:
             result.link.extend(out.link)
-        if out.trail:
-            result.trail = _encode(out.trail)
+        if out.trail.count:
+            result.trail = out.trail.array()
         if out.notes:
             result.notes.extend(out.notes)
         out.clear()
@@ -312,8 +328,8 @@ class Sequencer:
         for firm, mailbox in self.mailboxes.items():
             mailbox.day_from = mailbox.next + earlier.get(firm, 0)
 
-    def _batch(self, first: int, events: list[Any]) -> Batch:
-        return Batch(first, len(events), self.machine.now, _encode(events))
+    def _feed_batch(self, first: int, events: EncodedEvents) -> Batch:
+        return Batch(first, events.count, self.machine.now, events.array(), events.novel)
 
     # Snapshots.
 

@@ -123,6 +123,7 @@ ADDITIONS: Final[list[Addition]] = [
     NewValue("opening", nearest="ioc", fields=("cancelled.reason",)),
     NewValue("standing", nearest="requested", fields=("cancelled.reason",)),
 ]
+NEW_VALUES: Final = frozenset(it.word for it in ADDITIONS if isinstance(it, NewValue))
 
 
 def translate_batch(body: bytes, vocabulary: int, plugins: Sequence[str] = ()) -> bytes:

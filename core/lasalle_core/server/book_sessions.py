@@ -257,5 +257,7 @@ class BookSessions:
 
     def _publish(self, channel: str, batches: list[Batch], outbound: OutboundFrames) -> None:
         first, plugins = batches[0], self.sequencer.machine.plugins.used
-        outbound.publish(self.book, channel, first.first, first.time, join(batches), plugins)
+        novel = any(batch.novel for batch in batches)
+        events = join(batches)
+        outbound.publish(self.book, channel, first.first, first.time, events, plugins, novel=novel)
         batches.clear()

@@ -5,11 +5,12 @@ from typing import Final
 
 import msgspec
 
+from lasalle_core.engine.encoded import array_header
 from lasalle_core.engine.sequencer import Batch
 from lasalle_core.messages import internal, wire
 from lasalle_core.messages.base import Message
 from lasalle_core.messages.inputs import Link
-from lasalle_core.messages.vocabulary import ADDITIONS, FIRST, translate_batch
+from lasalle_core.messages.vocabulary import FIRST, translate_batch
 
 _encode: Final = msgspec.msgpack.Encoder().encode
 
@@ -37,9 +38,11 @@ class OutboundFrames:
         time: int,
         events: bytes,
         plugins: Sequence[str] = (),
+        *,
+        novel: bool = True,
     ) -> None:
-        """Queue feed events for every subscriber, old or new."""
-        older = translate_batch(events, FIRST, plugins) if ADDITIONS else events
+        """Queue feed events for every subscriber, old or new. Only `novel` ones can differ."""
+        older = translate_batch(events, FIRST, plugins) if novel or plugins else events
         latest = None if older is events else events
         message = wire.Feed(wire.VERSION, book, channel, first, time, msgspec.Raw(older), latest)
         self.feed.append((wire.topic(book, channel), _encode(message)))
@@ -81,7 +84,3 @@ def join(batches: list[Batch]) -> bytes:
 def items_of(array: bytes, count: int) -> bytes:
     """Strip the header from an encoded array of this many items."""
     return array[1 if count < 16 else 3 if count < 65_536 else 5 :]
-
-
-def array_header(count: int) -> bytes:
-    return b"\xdd" + count.to_bytes(4, "big")

@@ -6,6 +6,7 @@ from typing import Final
 
 import msgspec
 
+from lasalle_core.engine.encoded import array_header
 from lasalle_core.engine.pace import Pace
 from lasalle_core.engine.sequencer import NO_EVENTS
 from lasalle_core.engine.views import PartialReply, bring_up_to
@@ -13,7 +14,7 @@ from lasalle_core.messages import queries, wire
 from lasalle_core.messages.base import Message, tag_of
 from lasalle_core.messages.vocabulary import encode_reply
 from lasalle_core.server.book_sessions import BookSessions, Subscriber
-from lasalle_core.server.outbound import OutboundFrames, array_header, items_of
+from lasalle_core.server.outbound import OutboundFrames, items_of
 from lasalle_core.values.symbols import firm_of
 from lasalle_core.values.times import NEVER
 

@@ -150,7 +150,7 @@ class Auctions(Mechanism):
         if kind.announced:
             request = auction.request()
             self.out.announce(request)
-            self.out.trail.append(request)
+            self.out.record(request)
         return auction
 
     def _index(self, auction: RunningAuction) -> None:

@@ -14,6 +14,7 @@ from lasalle.testing import Market
 
 BRIEF = RunLength(rounds=1, scale=0.02)
 TARGETS = {
+    "engine-shipped": ">= 1",
     "engine": ">= 1.7",
     "engine-deep": ">= 4",
     "engine-uma": ">= 0.6",
@@ -97,6 +98,7 @@ def test_the_help_names_every_benchmark():
         ("stock-option",),
         ("auction-lateness",),
         ("engine-uma",),
+        slow("engine-shipped"),
         slow("round-trip-synced", "latency-synced", "throughput", "throughput-batched", "shards"),
         slow("client", "fix", "http", "opening", "stall"),
         ("scaling",),
