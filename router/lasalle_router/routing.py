@@ -21,6 +21,7 @@ from lasalle_core.values.times import DAY, SECOND
 from lasalle_router.disturbances import Disturbances
 from lasalle_router.feed_socket import greeting
 from lasalle_router.gate import Caller, Gate, session_in
+from lasalle_router.long_answers import LongAnswers
 from lasalle_router.refusals import Refusals
 from lasalle_router.upstream import Upstream
 
@@ -60,6 +61,7 @@ class Router:
         self.now = 0
         self.disturbances = Disturbances()
         self._refusals = Refusals()
+        self._long_answers = LongAnswers()
         self.same_release = True  # as every book server, so each gives credit from the start
         self._sockets = sockets
         self._gate = Gate(spec.key if check_tokens else None, spec.members, spec.rate)
@@ -96,6 +98,7 @@ class Router:
                     self._send(self._gate.route(held.session), held.frame)
         if now >= self._review_at:
             self._review_at = now + SECOND
+            self._long_answers.tidy(now)
             for upstream in self._upstreams.values():
                 self._touch(upstream).review()
 
@@ -316,6 +319,11 @@ class Router:
             for topic, each in message.feed:
                 self._published += 1
                 self._sockets.publish(topic, each)
+        elif isinstance(message, internal.AnswerPiece):
+            self._long_answers.add(message, self.now)
+        elif isinstance(message, internal.AnswerEnd):
+            if (answer := self._long_answers.finish(message)) is not None:
+                self._deliver(message.session, answer)
         elif isinstance(message, internal.Announce):
             upstream.gives_credit = message.credits
             if self._learn(upstream, message.books):

@@ -88,6 +88,26 @@ class Deliver(Message):
     feed: list[tuple[bytes, bytes]]  # each under a topic
 
 
+class AnswerPiece(Message):
+    """The bytes from `offset` of a long answer's list. Only a router that gives credit gets any."""
+
+    book: str
+    started: int  # when the book began the answer, which tells it from others
+    offset: int
+    body: bytes
+
+
+class AnswerEnd(Message):
+    """Completes a long answer's frame: `head`, its pieces of `size` bytes in all, and `tail`."""
+
+    session: str
+    book: str
+    started: int
+    size: int
+    head: bytes
+    tail: bytes
+
+
 class Announce(Message):
     """The sender's books, with each class's roots. It is answered with the topics."""
 
@@ -153,4 +173,14 @@ class Credit(Message):
 
 
 ToBookServer = Forward | Topics | Gone | Links | Ping | Pong | CreditRequest | Credit | OpenBook
-ToRouter = Deliver | Announce | Ping | CreditRequest | Credit | OpenBook | BookOpened
+ToRouter = (
+    Deliver
+    | AnswerPiece
+    | AnswerEnd
+    | Announce
+    | Ping
+    | CreditRequest
+    | Credit
+    | OpenBook
+    | BookOpened
+)

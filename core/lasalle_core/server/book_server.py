@@ -128,7 +128,7 @@ class BookServer(ServedBooks):
             for entry in message.entries:
                 self._take_link(sender, entry)
         elif isinstance(message, internal.Topics):
-            self._credits.enabled = message.credits
+            self._credits.enabled = self.outbound.takes_pieces = message.credits
             self._set_topics(set(message.prefixes))
         elif isinstance(message, internal.CreditRequest):
             self._credits.take_request(message, self.pulses)
@@ -206,7 +206,7 @@ class BookServer(ServedBooks):
         if listed:
             self._announce()
         frames = self.outbound.take_results()
-        self._review_flow(len(frames[-1][1]) if frames and frames[-1][0] == ROUTER else 0)
+        self._review_flow(sum(len(frame) for peer, frame in frames if peer == ROUTER))
         self.outbound.add_others(frames)
         return frames
 

@@ -23,9 +23,19 @@ class OutboundFrames:
         self.feed: list[tuple[bytes, bytes]] = []  # by topic
         self.links: dict[str, list[Link]] = {}  # by process
         self.others: list[tuple[str, Message]] = []  # by process
+        self.takes_pieces = False  # of long answers; a router of the first release does not
+        self._ahead: list[bytes] = []  # for the router, before `frames`
 
     def send(self, envelope: wire.Envelope) -> None:
         self.frames.append((envelope.session, _encode(envelope)))
+
+    def send_piece(self, piece: internal.AnswerPiece | internal.AnswerEnd) -> None:
+        """Queue part of a long answer, behind the frames that are queued already."""
+        if self.frames:
+            self._ahead.append(_encode(internal.Deliver(self.frames, [])))
+            self.frames.clear()
+        if self.takes_pieces:
+            self._ahead.append(_encode(piece))
 
     def refuse(self, session: str, book: str, code: str, reason: str, first: int) -> None:
         self.send(wire.Refused(wire.VERSION, session, book, code, reason, first))
@@ -54,6 +64,9 @@ class OutboundFrames:
             for process, entries in self.links.items():
                 out.append((process, _encode(internal.Links(entries))))
             self.links.clear()
+        if self._ahead:
+            out += [(internal.ROUTER, each) for each in self._ahead]
+            self._ahead.clear()
         if self.frames or self.feed:
             out.append((internal.ROUTER, _encode(internal.Deliver(self.frames, self.feed))))
             self.frames.clear()

@@ -10,7 +10,7 @@ from lasalle_core.engine.encoded import array_header
 from lasalle_core.engine.pace import Pace
 from lasalle_core.engine.sequencer import NO_EVENTS
 from lasalle_core.engine.views import PartialReply, bring_up_to
-from lasalle_core.messages import queries, wire
+from lasalle_core.messages import internal, queries, wire
 from lasalle_core.messages.base import Message, tag_of
 from lasalle_core.messages.vocabulary import encode_reply
 from lasalle_core.server.book_sessions import BookSessions, Subscriber
@@ -19,6 +19,7 @@ from lasalle_core.values.symbols import firm_of
 from lasalle_core.values.times import NEVER
 
 _PIECE: Final = 1_000  # orders or events of a reply that are encoded together
+_LONG: Final = 256 * 1024  # bytes of a reply that go on to the router together
 _NO_BOOK: Final = ""  # under this name, all requests share one slice of each turn
 
 _encode: Final = msgspec.msgpack.Encoder().encode
@@ -75,8 +76,10 @@ class QuestionRequest(BookRequest):
         self._after = sessions.sequencer.sessions.received(ask.session)
         self._started = 0
         self._reply: PartialReply | None = None
-        self._pieces: list[bytes] = []
-        self._count = 0  # of the items in them
+        self._pieces: list[bytes] = []  # of the reply's list, not yet sent
+        self._waiting = 0  # bytes in those
+        self._sent = 0  # bytes of the list that the router has
+        self._count = 0  # of the items in both
 
     def ready_at(self) -> int:
         sessions = self.sessions
@@ -95,26 +98,43 @@ class QuestionRequest(BookRequest):
         if self._reply is None:
             self._started = now
         try:
-            parts = self._go_on(now, pace)
+            ends = self._go_on(now, pace)
         except Exception:
             if not self._log_fault(sessions.book):
                 raise
-            parts = [_encode(queries.Declined("the exchange failed on this question"))]
-        if not parts:
+            self._pieces, self._sent = [], 0
+            ends = _encode(queries.Declined("the exchange failed on this question")), b""
+        if ends is None:
             sessions.frozen = True
-            return 0
+            return self._send_piece(outbound)
         self.finished = True
-        # The reply is the envelope's last field, so a long one is copied only once.
+        # The reply is the envelope's last field, so its bytes can simply follow.
         envelope = wire.Answer(wire.VERSION, ask.session, sessions.book, ask.ref, msgspec.Raw())
-        frame = b"".join([_encode(envelope), *parts])
+        head, tail = _encode(envelope) + ends[0], b"".join([*self._pieces, ends[1]])
         sessions.flush(outbound)  # so that an answer follows the reports that it reflects
-        outbound.frames.append((ask.session, frame))
+        if self._sent:
+            whose = ask.session, sessions.book, self._started
+            outbound.send_piece(internal.AnswerEnd(*whose, self._sent, head, tail))
+        else:
+            outbound.frames.append((ask.session, head + tail))
         if sessions.frozen:
             sessions.thaw(self.firm, now, now - self._started)
-        return len(frame)
+        return len(head) + len(tail)
 
-    def _go_on(self, now: int, pace: Pace) -> list[bytes]:
-        """Work out the next piece. Once the reply is whole, returns its bytes in parts."""
+    def _send_piece(self, outbound: OutboundFrames) -> int:
+        """Send on what there is of a long reply, so that no turn copies it all."""
+        if self._waiting < _LONG or not outbound.takes_pieces:
+            return 0
+        body = b"".join(self._pieces)
+        outbound.send_piece(
+            internal.AnswerPiece(self.sessions.book, self._started, self._sent, body)
+        )
+        self._pieces, self._waiting = [], 0
+        self._sent += len(body)
+        return len(body)
+
+    def _go_on(self, now: int, pace: Pace) -> tuple[bytes, bytes] | None:
+        """Work out the next piece. After the last, returns the reply's bytes around its list."""
         partial, vocabulary = self._reply, self.ask.vocabulary
         if partial is None:
             partial = self.sessions.sequencer.begin_answer(self.firm, self.ask.question)
@@ -126,14 +146,15 @@ class QuestionRequest(BookRequest):
         if piece:
             self._count += len(piece)
             self._pieces.append(items_of(encode_reply(piece, vocabulary, plugins), len(piece)))
+            self._waiting += len(self._pieces[-1])
         if more:
-            return []
+            return None
         reply = encode_reply(partial.reply, vocabulary, plugins)
-        if not self._pieces:
-            return [reply]
+        if not self._count:
+            return reply, b""
         tag = _encode(tag_of(partial.reply))
         before, _, after = reply.partition(tag + NO_EVENTS)  # its first field, still empty
-        return [before, tag, array_header(self._count), *self._pieces, after]
+        return before + tag + array_header(self._count), after
 
 
 def _take_piece(items: Iterator[Message], piece: list[Message], pace: Pace) -> bool:

@@ -13,6 +13,7 @@ from lasalle_core.engine.sequencer import Batch, Mailbox
 from lasalle_core.messages import internal, queries, wire
 from lasalle_core.messages.commands import Cancel, MassQuote
 from lasalle_core.messages.reports import Cancelled
+from lasalle_core.server import credits
 from lasalle_core.server.book_server import PULSE, SESSION_TIMEOUT
 from lasalle_core.values import limits
 from lasalle_core.values.listing import Membership
@@ -45,10 +46,12 @@ class Wiretap(Network):
 
     def __init__(self):
         self.sizes = {}
+        self.largest = {}
         self.lost = ()
 
     def delays(self, source, target, frame):
         self.sizes[target] = self.sizes.get(target, 0) + len(frame)
+        self.largest[source] = max(self.largest.get(source, 0), len(frame))
         return () if any(frame[1:].startswith(encode(tag)) for tag in self.lost) else (0,)
 
 
@@ -119,6 +122,42 @@ class TestQuestions:
         heard = finish(fund)
         assert reply_in(heard[:1]) == true and len(true.orders) == 2_500
         assert len(reports_in(heard)) == len(reports_in(seller.take())) - 1 == 2_500
+
+    def long_account(self, count):
+        """Rest orders of about 250 bytes each. Returns their session and its true account."""
+        cluster = market(steps=500)
+        fund = Plug(cluster, "FUND/" + "a" * 100)
+        fund.send(*(order(f"{n:064}") for n in range(count)))
+        finish(fund)
+        cluster.network.largest.clear()
+        return fund, cluster.sequencer("XYZ").answer("FUND", queries.AskAccount())
+
+    def test_a_long_answer_leaves_its_shard_in_pieces_within_the_window(self, monkeypatch):
+        monkeypatch.setattr(credits, "RESULTS_WINDOW", 500_000)
+        fund, true = self.long_account(6_000)
+        wiretap = fund.cluster.network
+        wiretap.lost = ["credit"]
+        wiretap.sizes.clear()
+        fund.say(wire.Ask, "XYZ", 1, queries.AskAccount())
+        assert finish(fund) == [] and 0 < sum(wiretap.sizes.values()) < len(encode(true)) / 1.5
+        wiretap.lost = []
+        fund.cluster.servers[SHARD].pulse()  # at which it asks again for credit
+        fund.send(order("later"))
+        heard = finish(fund)
+        assert reply_in(heard[:1]) == true and len(reports_in(heard)) == 1
+        assert wiretap.largest[SHARD] < len(encode(true)) / 3
+
+    def test_an_answer_that_has_lost_a_piece_is_dropped_and_can_be_asked_again(self):
+        fund, true = self.long_account(4_000)
+        wiretap = fund.cluster.network
+        fund.say(wire.Ask, "XYZ", 1, queries.AskAccount())
+        while not wiretap.largest.get(SHARD, 0) > 100_000:
+            fund.cluster.advance(MILLISECOND)
+        wiretap.lost = ["answer-piece"]
+        assert finish(fund) == []
+        wiretap.lost = []
+        post(fund, wire.Ask, "XYZ", 1, queries.AskAccount())
+        assert reply_in(finish(fund)) == true
 
     def test_a_book_trades_between_one_firms_long_answers(self):
         cluster = market()
@@ -287,9 +326,10 @@ def test_no_credit_is_asked_of_a_peer_that_does_not_offer_it():
     """On several hosts, a process of the first release may be the peer, and would fail on it."""
     cluster = market(steps=10_000)
     fund, server = Plug(cluster, "FUND/a"), cluster.servers[SHARD]
-    cluster.network.lost = ["topics", "credit-request"]
+    cluster.network.lost = ["topics", "credit-request", "answer-piece"]
     cluster.router.receive(f"#{SHARD}".encode(), encode(["announce", {}]))
     server.receive(internal.ROUTER, encode(["topics", []]))
     for _ in range(3):
         assert len(reports_in(fund.send(*[Cancel(LONG)] * 5_000))) == 5_000
-    assert answers(fund.say(wire.Ask, "XYZ", 1, queries.AskAccount())) == [1]
+    fund.send(*(order(f"{n:064}") for n in range(4_000)))
+    assert len(fund.ask(queries.AskAccount()).orders) == 4_000
