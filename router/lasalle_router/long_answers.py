@@ -1,5 +1,6 @@
 """Puts long answers together. They come in pieces, so that others' reports can pass between."""
 
+from io import BytesIO
 from typing import Final
 
 from lasalle_core.messages.internal import AnswerEnd, AnswerPiece
@@ -13,9 +14,12 @@ class GatheredPieces:
 
     def __init__(self, started: int) -> None:
         self.started = started
-        self.bodies: list[bytes] = []
-        self.size = 0
+        self.frame = BytesIO()  # which grows in place, and gives up its bytes without a copy
         self.heard = 0
+
+    def reaches(self, started: int, offset: int) -> bool:
+        """Whether it is the answer that started then, and ends just before this offset."""
+        return self.started == started and self.frame.tell() == offset
 
 
 class LongAnswers:
@@ -31,18 +35,19 @@ class LongAnswers:
         if not piece.offset:
             self._books[piece.book] = GatheredPieces(piece.started)
         gathered = self._books.get(piece.book)
-        if gathered is None or (gathered.started, gathered.size) != (piece.started, piece.offset):
-            return
-        gathered.bodies.append(piece.body)
-        gathered.size += len(piece.body)
-        gathered.heard = now
+        if gathered is not None and gathered.reaches(piece.started, piece.offset):
+            gathered.frame.write(piece.body)
+            gathered.heard = now
 
     def finish(self, end: AnswerEnd) -> bytes | None:
         """Return the answer's frame; None if any of it is missing."""
         gathered = self._books.pop(end.book, None)
-        if gathered is None or (gathered.started, gathered.size) != (end.started, end.size):
+        if gathered is None or not gathered.reaches(end.started, end.offset):
             return None
-        return b"".join([end.head, *gathered.bodies, end.tail])
+        gathered.frame.write(end.tail)
+        gathered.frame.seek(0)
+        gathered.frame.write(end.head)
+        return gathered.frame.getvalue()
 
     def tidy(self, now: int) -> None:
         """Forget the answers that their servers have given up."""

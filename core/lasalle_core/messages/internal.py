@@ -89,7 +89,7 @@ class Deliver(Message):
 
 
 class AnswerPiece(Message):
-    """The bytes from `offset` of a long answer's list. Only a router that gives credit gets any."""
+    """The bytes from `offset` of a long answer's frame. The first release's router gets none."""
 
     book: str
     started: int  # when the book began the answer, which tells it from others
@@ -98,13 +98,13 @@ class AnswerPiece(Message):
 
 
 class AnswerEnd(Message):
-    """Completes a long answer's frame: `head`, its pieces of `size` bytes in all, and `tail`."""
+    """Completes a long answer's frame: `tail` goes at `offset`, and `head` over its first bytes."""
 
     session: str
     book: str
     started: int
-    size: int
-    head: bytes
+    offset: int
+    head: bytes  # which only now can say how long the answer's list is
     tail: bytes
 
 

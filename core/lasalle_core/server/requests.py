@@ -78,8 +78,8 @@ class QuestionRequest(BookRequest):
         self._reply: PartialReply | None = None
         self._pieces: list[bytes] = []  # of the reply's list, not yet sent
         self._waiting = 0  # bytes in those
-        self._sent = 0  # bytes of the list that the router has
-        self._count = 0  # of the items in both
+        self._sent = 0  # bytes of the frame that the router has
+        self._count = 0  # of the list's items so far
 
     def ready_at(self) -> int:
         sessions = self.sessions
@@ -98,63 +98,69 @@ class QuestionRequest(BookRequest):
         if self._reply is None:
             self._started = now
         try:
-            ends = self._go_on(now, pace)
+            if self._go_on(now, pace):
+                sessions.frozen = True
+                return self._send_piece(outbound)
+            head, tail = self._ends()
         except Exception:
             if not self._log_fault(sessions.book):
                 raise
-            self._pieces, self._sent = [], 0
-            ends = _encode(queries.Declined("the exchange failed on this question")), b""
-        if ends is None:
-            sessions.frozen = True
-            return self._send_piece(outbound)
+            self._reply = PartialReply(queries.Declined("the exchange failed on this question"))
+            self._pieces, self._sent, self._count = [], 0, 0
+            head, tail = self._ends()
         self.finished = True
-        # The reply is the envelope's last field, so its bytes can simply follow.
-        envelope = wire.Answer(wire.VERSION, ask.session, sessions.book, ask.ref, msgspec.Raw())
-        head, tail = _encode(envelope) + ends[0], b"".join([*self._pieces, ends[1]])
+        tail = b"".join([*self._pieces, tail])
         sessions.flush(outbound)  # so that an answer follows the reports that it reflects
         if self._sent:
-            whose = ask.session, sessions.book, self._started
-            outbound.send_piece(internal.AnswerEnd(*whose, self._sent, head, tail))
+            outbound.send_piece(
+                internal.AnswerEnd(ask.session, ask.book, self._started, self._sent, head, tail)
+            )
         else:
             outbound.frames.append((ask.session, head + tail))
         if sessions.frozen:
             sessions.thaw(self.firm, now, now - self._started)
         return len(head) + len(tail)
 
-    def _send_piece(self, outbound: OutboundFrames) -> int:
-        """Send on what there is of a long reply, so that no turn copies it all."""
-        if self._waiting < _LONG or not outbound.takes_pieces:
-            return 0
-        body = b"".join(self._pieces)
-        outbound.send_piece(
-            internal.AnswerPiece(self.sessions.book, self._started, self._sent, body)
-        )
-        self._pieces, self._waiting = [], 0
-        self._sent += len(body)
-        return len(body)
-
-    def _go_on(self, now: int, pace: Pace) -> tuple[bytes, bytes] | None:
-        """Work out the next piece. After the last, returns the reply's bytes around its list."""
-        partial, vocabulary = self._reply, self.ask.vocabulary
+    def _go_on(self, now: int, pace: Pace) -> bool:
+        """Work out the next piece of the reply's list. Returns whether any may be left."""
+        partial = self._reply
         if partial is None:
             partial = self.sessions.sequencer.begin_answer(self.firm, self.ask.question)
             bring_up_to(partial.reply, now)
             self._reply = partial
-        plugins = self.sessions.sequencer.machine.plugins.used
         piece: list[Message] = []
         more = _take_piece(partial.items, piece, pace)
         if piece:
             self._count += len(piece)
-            self._pieces.append(items_of(encode_reply(piece, vocabulary, plugins), len(piece)))
+            self._pieces.append(items_of(self._encoded(piece), len(piece)))
             self._waiting += len(self._pieces[-1])
-        if more:
-            return None
-        reply = encode_reply(partial.reply, vocabulary, plugins)
+        return more
+
+    def _send_piece(self, outbound: OutboundFrames) -> int:
+        """Send on what there is of a long answer, so that no turn copies all of it."""
+        if self._waiting < _LONG or not outbound.takes_pieces:
+            return 0
+        body = b"".join(self._pieces if self._sent else [self._ends()[0], *self._pieces])
+        outbound.send_piece(internal.AnswerPiece(self.ask.book, self._started, self._sent, body))
+        self._pieces, self._waiting = [], 0
+        self._sent += len(body)
+        return len(body)
+
+    def _ends(self) -> tuple[bytes, bytes]:
+        """Return the frame's bytes before and after the list's items. Their lengths are fixed."""
+        ask, partial = self.ask, self._reply
+        assert partial is not None
+        # The reply is the envelope's last field, so its bytes can simply follow.
+        envelope = _encode(wire.Answer(wire.VERSION, ask.session, ask.book, ask.ref, msgspec.Raw()))
+        reply = self._encoded(partial.reply)
         if not self._count:
-            return reply, b""
+            return envelope, reply
         tag = _encode(tag_of(partial.reply))
         before, _, after = reply.partition(tag + NO_EVENTS)  # its first field, still empty
-        return before + tag + array_header(self._count), after
+        return envelope + before + tag + array_header(self._count), after
+
+    def _encoded(self, part: Message | list[Message]) -> bytes:
+        return encode_reply(part, self.ask.vocabulary, self.sessions.sequencer.machine.plugins.used)
 
 
 def _take_piece(items: Iterator[Message], piece: list[Message], pace: Pace) -> bool:
