@@ -19,6 +19,8 @@ from lasalle_core.values.limits import MAX_BATCH, MAX_FRAME
 from tests.lasalle.cluster.wiring import Dealer, encode, listing, order
 
 BOUND = 200  # megabytes, as docs/limits.md says
+# These ask for less than that in all, so only a lower figure shows that their queues are bounded.
+TIGHTER = {"accounts": 60, "snapshots": 50, "feed": 110}
 ORDERS = 20_000
 LISTING = listing(series=2_000)
 

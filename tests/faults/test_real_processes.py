@@ -24,7 +24,7 @@ def test_no_session_takes_the_router_or_a_shard_past_its_bound(need, case):
     """Large frames are left out: ZeroMQ reads those ahead for as long as the router has no core."""
     need(sys.platform == "linux", "Linux, to read a process's peak memory")
     growth = greed.measure(case)
-    assert max(growth.values()) < greed.BOUND, growth
+    assert max(growth.values()) < greed.TIGHTER.get(case, greed.BOUND), growth
 
 
 @pytest.mark.full
