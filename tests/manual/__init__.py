@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = ["README.md", *sorted(str(it.relative_to(ROOT)) for it in ROOT.glob("docs/**/*.md"))]
+PAGES = ["README.md", "CONTRIBUTING.md", "examples/README.md"]
+PAGES += sorted(str(it.relative_to(ROOT)) for it in ROOT.glob("docs/**/*.md"))
 
 # In a list or a quotation too. A fence that is never closed runs to the end of the page.
 FENCE = re.compile(

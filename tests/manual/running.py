@@ -20,6 +20,8 @@ from tests.manual import examples
 
 NOT_RUN = {
     ("README.md", "console"): "it would run these tests; .ci/run runs both of its scripts",
+    ("CONTRIBUTING.md", "console"): "it would install the package, and run these tests",
+    ("docs/tutorial.md", "console"): "it installs the package, as .ci/try_wheel.py does",
     ("*", "text"): "it is a diagram",
 }
 

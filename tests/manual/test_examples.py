@@ -22,7 +22,7 @@ from lasalle.testing import Market
 from lasalle_core.net import curve
 from tests.lasalle.cluster.conftest import lasalle  # noqa: F401
 from tests.lasalle.history.folders import trade
-from tests.manual import PAGES, examples, find_examples, read
+from tests.manual import PAGES, examples, find_examples, read, walks
 from tests.manual.running import (
     CLAIMS,
     NOT_RUN,
@@ -63,6 +63,17 @@ def test_the_readmes_buy_write(page):
     with Market(page.folder, settings={"coa": "10ms"}, clock="wall", fix=False):
         printed = page.run(page.only("python"))
     assert printed == "filled 1 38.81 {'XYZ': 100, 'XYZ071117C00045000': -1}\n"
+
+
+@covers("docs/tutorial.md", sh=6, python=4)
+def test_the_tutorial_word_for_word(page, lasalle):
+    walks.do_the_tutorial(page, lasalle)
+
+
+@covers("examples/README.md", sh=7)
+def test_the_programs_in_examples(page, lasalle, monkeypatch):
+    monkeypatch.setenv("PYTEST_PLUGINS", "lasalle.testing")  # as an install would have it
+    walks.run_the_programs(page, lasalle)
 
 
 @pytest.mark.full

@@ -44,7 +44,7 @@ class Commands:
         (self.folder / "market.toml").write_text(BARE + more)
         return "market.toml"
 
-    def up(self, *arguments):
+    def start(self, *arguments):
         with (self.folder / "errors").open("w") as errors:
             launcher = subprocess.Popen(
                 [sys.executable, "-m", "lasalle", "up", "--port", "0", *map(str, arguments)],
@@ -54,6 +54,10 @@ class Commands:
                 text=True,
             )
         self.launchers.append(launcher)
+        return launcher
+
+    def up(self, *arguments):
+        launcher = self.start(*arguments)
         assert launcher.stdout.readline().startswith("ready"), self.errors()
         return launcher
 
