@@ -65,6 +65,7 @@ from lasalle_shards.day.schedule import TradingDay
 from lasalle_shards.floor.broker import FloorBroker
 from lasalle_shards.floor.par import ParWatch
 from lasalle_shards.instruments import CLOSED, Series, Strategy, check_state
+from lasalle_shards.knock_on import KnockOnEffects
 from lasalle_shards.linkage import Linkage
 from lasalle_shards.matching import OptionAllOrNone, OptionMatcher
 from lasalle_shards.quoting import OptionQuoting
@@ -102,6 +103,9 @@ class ClassMachine(Machine):
             self.clearing, self.opening, self.auctions, self.agenda, self.withdrawals, self._forget
         )
         self.par = ParWatch(self.resting)
+        self.effects = KnockOnEffects(
+            self.withdrawals, self.opening, self.stops, self.all_or_none, self.resting, self.par
+        )
         self.broker = FloorBroker(self.executor, self.coa, self.linkage)
         self.arrival = Arrival(self.opening, self.aim, hal, self.coa, self.linkage)
 
@@ -322,7 +326,7 @@ class ClassMachine(Machine):
     def advance(self) -> bool:
         step = self.agenda.next()
         if step is None:
-            return self._knock_on()
+            return self.effects.bring_about_next()
         try:
             if self._take(step) is not StepOutcome.DONE:
                 self.agenda.add(step)
@@ -370,24 +374,10 @@ class ClassMachine(Machine):
             return self.coa.oppose(order, step.number)
         return self.broker.trade_complex(order, step)
 
-    def _knock_on(self) -> bool:
-        """Bring about the first knock-on effect that is due. False if none is."""
-        if (
-            self.withdrawals.enforce()
-            or self.opening.retry_held()
-            or self.stops.enter_next()
-            or self.all_or_none.retry_next()
-            or self.resting.retry_next()
-        ):
-            return True
-        if self.par.dirty:
-            self.par.look()
-        return False
-
     def mark_dirty(self, instrument: Instrument) -> None:
         if isinstance(instrument, Strategy):
             if instrument.live:
-                self._mark_strategy_dirty(instrument)
+                self.effects.mark_strategy(instrument)
             else:
                 self.resting.triggers.forget(instrument)
                 self.all_or_none.dirty.pop(instrument, None)
@@ -397,23 +387,11 @@ class ClassMachine(Machine):
             if instrument.state != OPEN:
                 self.opening.mark_dirty(instrument)
             if instrument.strategies:
-                self._mark_leg_dirty(instrument)
+                self.effects.mark_leg(instrument)
             instrument.watched = instrument.needs_watching()
 
-    def _mark_strategy_dirty(self, strategy: Strategy) -> None:
-        if self.resting.review(strategy):
-            if strategy.aside is not None:
-                self.all_or_none.dirty[strategy] = None
-            if strategy.on_par is not None:
-                self.par.dirty[strategy] = None
-
-    def _mark_leg_dirty(self, leg: Series | None) -> None:
-        for strategy in self.resting.triggers.fired(leg):
-            strategy.version += 1
-            self._mark_strategy_dirty(strategy)
-
     def _mark_stock_dirty(self) -> None:
-        self._mark_leg_dirty(None)
+        self.effects.mark_leg(None)
         self.unsettled = True
 
     # CBSX.
@@ -456,7 +434,7 @@ class ClassMachine(Machine):
         super().load(saved)
         self.chain.set_alarm()
         for strategy in self.strategies.by_symbol.values():
-            self._mark_strategy_dirty(strategy)
+            self.effects.mark_strategy(strategy)
 
     def load_row(self, row: Row, restorer: Restorer) -> bool:
         if not isinstance(row, ClassRow):
