@@ -96,6 +96,8 @@ def compile_hot_modules():
     )
     for extension in extensions:  # calls between the modules then need no lookup table
         extension.extra_compile_args.append("-fvisibility=hidden")
+        if sys.platform == "linux":  # nor do calls into Python
+            extension.extra_compile_args.append("-fno-plt")
     return build(extensions, "compiled")
 
 
@@ -107,8 +109,16 @@ class AllOrNothing(build_ext):
             compiled = compile_hot_modules()
         except (Exception, SystemExit) as error:
             print(f"lasalle: installing interpreted, as the build failed: {error}", file=sys.stderr)
+            self.leave_word(error)
         else:
             shutil.copytree(compiled, self.build_lib, dirs_exist_ok=True)
+
+    def leave_word(self, error):
+        """Keep the cause for `lasalle up` and `lasalle bench`, since pip hides a build's output."""
+        cause = "mypyc refused the source" if isinstance(error, SystemExit) else str(error)
+        note = Path(self.build_lib, "lasalle_core", "build-failure.txt")
+        note.parent.mkdir(parents=True, exist_ok=True)
+        note.write_text(" ".join(cause.split())[:300], encoding="utf-8")
 
     def get_outputs(self):
         return []

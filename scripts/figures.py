@@ -7,7 +7,7 @@ from pathlib import Path
 from lasalle.bench import catalog, figures, tables
 from lasalle.bench.plot import plot
 from lasalle.bench.setup import BenchSetup
-from lasalle.cluster.launcher import is_compiled
+from lasalle.cluster.build import is_compiled
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 BETWEEN_MARKS = re.compile(r"(?<=from here -->\n).*(?=<!-- figures: to here)", re.DOTALL)

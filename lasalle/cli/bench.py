@@ -49,7 +49,7 @@ def bench(
     from lasalle.bench import catalog, figures, tables
     from lasalle.bench.plot import plot as draw
     from lasalle.bench.setup import BenchSetup
-    from lasalle.cluster.launcher import is_compiled
+    from lasalle.cluster.build import failure_warning, is_compiled
     from lasalle_core.net.status import read_status
 
     setup = BenchSetup(figures.QUICK if quick else figures.FULL, workload, data)
@@ -58,6 +58,8 @@ def bench(
     if plot is not None and (plot.suffix != ".svg" or not plot.absolute().parent.is_dir()):
         raise UserError(f"--plot takes a name that ends in .svg, in a folder that exists: {plot}")
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    if warning := failure_warning():
+        print(f"lasalle: {warning}", file=sys.stderr)
 
     found, invalid = catalog.run(chosen, setup, lambda news: print(news, file=sys.stderr))
     if as_json:

@@ -1,6 +1,5 @@
 """Starts a cluster of real processes on a data folder, supervises it, and stops it."""
 
-import importlib.util
 import logging
 import os
 import signal
@@ -11,6 +10,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from lasalle.cluster import downtime, folder, house, roles
+from lasalle.cluster.build import is_compiled
 from lasalle.cluster.child import ProcessSpec
 from lasalle.cluster.later_release import refuse_later_release
 from lasalle.cluster.options import LOOPBACK, ClusterOptions, ServicePlan
@@ -434,8 +434,3 @@ class Launcher(Cluster):
         results = [self._workers[server].result() for server in servers]
         self._due.update(zip(servers, [result.deadline for result in results], strict=True))
         return results
-
-
-def is_compiled() -> bool:
-    spec = importlib.util.find_spec("lasalle_core.engine.machine")
-    return spec is not None and not str(spec.origin).endswith(".py")

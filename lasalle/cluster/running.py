@@ -11,7 +11,7 @@ from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from lasalle.cluster import folder, roles, services
+from lasalle.cluster import build, folder, roles, services
 from lasalle.cluster.configuration import read_options
 from lasalle.cluster.launcher import Launcher
 from lasalle.cluster.local import START
@@ -58,6 +58,8 @@ def run(arguments: UpArguments, keeper: ScheduleKeeper) -> None:
     """Run a market until a signal comes, or its duration is over."""
     duration = _check(arguments)
     configure_logging("launcher")
+    if warning := build.failure_warning():
+        _log.warning("%s", warning)
     for number in _STOPS:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
             signal.signal(number, _stop)

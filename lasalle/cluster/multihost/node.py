@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Final, NoReturn
 from msgspec.structs import replace
 
 from lasalle.cluster import folder
+from lasalle.cluster.build import is_compiled
 from lasalle.cluster.later_release import refuse_later_release
-from lasalle.cluster.launcher import is_compiled
 from lasalle.cluster.multihost.layout import GATEWAY, PAGE, HostLayout, NodePlace
 from lasalle.cluster.multihost.places import BACKLOG, take_place
 from lasalle.cluster.multihost.probes import NodeHealth, Probes

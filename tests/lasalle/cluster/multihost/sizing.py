@@ -18,7 +18,7 @@ from lasalle.bench.flow import SeededFlow
 from lasalle.bench.harness import chunks
 from lasalle.bench.plain_client import ExchangeClient
 from lasalle.bench.timing import stream, trips
-from lasalle.cluster.launcher import is_compiled
+from lasalle.cluster.build import is_compiled
 from lasalle_core.messages.commands import MassQuote, Order
 from lasalle_core.values.symbols import stock_book
 from tests.lasalle.cluster.multihost.rig import MarketWithMembers
