@@ -9,7 +9,7 @@ from lasalle_core.values.times import NEVER, SECOND
 from lasalle_gateways.fix.command_queue import DISCONNECT
 from lasalle_gateways.fix.context import SessionContext
 from lasalle_gateways.fix.news import Job, NewsQueue
-from lasalle_gateways.fix.order_store import FixOrder
+from lasalle_gateways.fix.records import FixOrder
 from lasalle_gateways.fix.session import SessionState
 
 COPY_WAIT: Final = 7 * 86_400 * SECOND  # for which an absent drop copy goes on collecting

@@ -3,8 +3,7 @@
 from lasalle_core.client import order_state
 from lasalle_core.messages import reports
 from lasalle_gateways.fix.context import SessionContext
-from lasalle_gateways.fix.executions import ExecStamp
-from lasalle_gateways.fix.order_store import FixOrder, ReportedFill
+from lasalle_gateways.fix.records import ExecStamp, FixOrder, ReportedFill
 from lasalle_gateways.fix.trades import TradeReports
 
 
@@ -47,7 +46,8 @@ class TradeAmendments:
             order.state = "filled"
         self._trades.correction(order, report, stamp, self._reference(reported))
         if reported is not None:
-            self._orders.keep_reported(book, fill, reported._replace(correction=stamp.exec_id))
+            reported.correction = stamp.exec_id
+            self._orders.keep_reported(book, fill, reported)
         self._save(known, order.open)
 
     def _reference(self, reported: ReportedFill | None) -> str:

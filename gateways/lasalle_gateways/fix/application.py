@@ -21,21 +21,20 @@ from lasalle_core.messages.queries import Account
 from lasalle_gateways.fix.absence import Absence
 from lasalle_gateways.fix.changes import OrderChanges
 from lasalle_gateways.fix.clearing import ClearingDesk
-from lasalle_gateways.fix.command_queue import PendingCommand
 from lasalle_gateways.fix.context import SessionContext
 from lasalle_gateways.fix.crosses import CrossEntry
 from lasalle_gateways.fix.days import SessionDays
-from lasalle_gateways.fix.executions import ExecStamp, Executions
+from lasalle_gateways.fix.executions import Executions
 from lasalle_gateways.fix.firm_ids import SiblingHas
 from lasalle_gateways.fix.framing import Clock
-from lasalle_gateways.fix.identities import session_name
+from lasalle_gateways.fix.identities import Identity, session_name
 from lasalle_gateways.fix.mass_requests import MassRequests
 from lasalle_gateways.fix.news import NewsQueue
 from lasalle_gateways.fix.orders import OrderEntry
-from lasalle_gateways.fix.outbox import Identity
 from lasalle_gateways.fix.profiles import SessionProfile
 from lasalle_gateways.fix.quotes import QuoteEntry
 from lasalle_gateways.fix.reading import FixMessage, SessionReject
+from lasalle_gateways.fix.records import ExecStamp, PendingCommand
 from lasalle_gateways.fix.reports import ReportRelay
 from lasalle_gateways.fix.session import FixSession, SessionState
 from lasalle_gateways.fix.steps import MessageInProgress, Progress, Steps

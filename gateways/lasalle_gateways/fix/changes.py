@@ -11,9 +11,9 @@ from lasalle_gateways.fix.dictionary import describe
 from lasalle_gateways.fix.executions import Executions, ord_type
 from lasalle_gateways.fix.framing import seconds_of
 from lasalle_gateways.fix.instruments import label_of, units_of
-from lasalle_gateways.fix.order_store import NO_ORDER_ID, FixOrder, LegTerms, PendingChange
 from lasalle_gateways.fix.orders import check_id, is_repeat, leg_terms_of
 from lasalle_gateways.fix.reading import FixMessage, SessionReject, missing
+from lasalle_gateways.fix.records import NO_ORDER_ID, FixOrder, LegTerms, PendingChange
 from lasalle_gateways.fix.steps import Steps
 from lasalle_gateways.fix.terms import EFFECTS, changed_term, check_supported
 from lasalle_gateways.fix.timing import OrderTiming

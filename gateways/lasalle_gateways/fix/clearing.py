@@ -7,12 +7,12 @@ from lasalle_core.messages.reports import ClearingReport
 from lasalle_core.values.limits import MAX_ID
 from lasalle_core.values.symbols import multiplier
 from lasalle_gateways.fix.context import SessionContext
-from lasalle_gateways.fix.executions import RESTATED, ExecStamp, Executions
+from lasalle_gateways.fix.executions import RESTATED, Executions
 from lasalle_gateways.fix.framing import timestamp
 from lasalle_gateways.fix.instruments import NO_SYMBOL, instrument, label_of, named
-from lasalle_gateways.fix.order_store import FixOrder, PendingAck
 from lasalle_gateways.fix.orders import is_repeat
 from lasalle_gateways.fix.reading import FixMessage
+from lasalle_gateways.fix.records import ExecStamp, FixOrder, PendingAck
 from lasalle_gateways.fix.steps import Steps
 from lasalle_gateways.fix.values import dollars, quantity_of
 from lasalle_gateways.fix.writing import Fields
@@ -82,7 +82,7 @@ class ClearingDesk:
             if self._context.profile.drop_copy:
                 type = "2" if self._context.fix42 else "F"
                 more |= {"LastQty": qty, "LastPx": dollars(price)}
-            self._executions.event(order, type, stamp._replace(exec_id=order.client_id), more)
+            self._executions.event(order, type, ExecStamp(order.client_id, stamp.time), more)
 
     def _answer(self, ack: PendingAck) -> None:
         context, fields = self._context, dict[str, object](ack.fields)

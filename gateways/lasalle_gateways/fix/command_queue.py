@@ -11,11 +11,10 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Final
 
-import msgspec
-
 from lasalle_core.client.session import WireSession
 from lasalle_core.messages.commands import Command, MassQuote
 from lasalle_gateways.fix.framing import Clock
+from lasalle_gateways.fix.records import BookCursor, PendingCommand, QuoteEntries
 from lasalle_gateways.fix.steps import Steps
 from lasalle_gateways.fix.store import Store, StoredMap
 
@@ -25,36 +24,6 @@ EXPIRED: Final = "expired"  # and of one that an ExpireTime has
 
 _FRAME: Final = 256  # commands
 _QUOTES: Final = 8  # in a mass quote, that count as one command
-
-# By symbol: the QuoteSetID, QuoteEntryID and Symbol as sent.
-QuoteEntries = dict[str, tuple[str, str, str]]
-
-
-class BookCursor(msgspec.Struct, array_like=True):
-    """How far a session has got in one book."""
-
-    sent: int  # our last command
-    wanted: int  # the next report
-
-
-class PendingCommand(msgspec.Struct, array_like=True):
-    """A numbered command that its book has yet to answer."""
-
-    book: str
-    number: int
-    command: Command
-    ack: str = ""  # the FIX message that it is one part of, if that is to be acknowledged
-    entries: QuoteEntries | None = None  # of a quote or a mass quote
-    after: int = 0  # the command that enters its order, if it must wait for that
-    refused: set[str] = set()  # the symbols of `entries` that the book has rejected
-
-    @property
-    def key(self) -> str:
-        return f"{self.book} {self.number:015d}"
-
-    def quotes(self, symbol: str) -> bool:
-        """Whether it has a quote in this symbol that has not been rejected."""
-        return self.entries is not None and symbol in self.entries and symbol not in self.refused
 
 
 class CommandQueue:

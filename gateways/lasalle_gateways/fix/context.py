@@ -11,14 +11,15 @@ from lasalle_core.values.fix_ids import fix_order_id, numbered_id, shortened_id
 from lasalle_core.values.symbols import stock_book
 from lasalle_gateways.fix.catalog import Catalog
 from lasalle_gateways.fix.cboe import inbound
-from lasalle_gateways.fix.command_queue import DISCONNECT, EXPIRED, CommandQueue, QuoteEntries
+from lasalle_gateways.fix.command_queue import DISCONNECT, EXPIRED, CommandQueue
 from lasalle_gateways.fix.copy_notes import CopyNotes
 from lasalle_gateways.fix.firm_ids import FirmIds, SiblingHas
 from lasalle_gateways.fix.framing import Clock
 from lasalle_gateways.fix.instructions import check_instructions
 from lasalle_gateways.fix.market_clock import ReportClock
-from lasalle_gateways.fix.order_store import FixOrder, OrderStore, PendingAck, QuoteIds
+from lasalle_gateways.fix.order_store import OrderStore
 from lasalle_gateways.fix.reading import FieldBlock, FixMessage
+from lasalle_gateways.fix.records import FixOrder, PendingAck, QuoteEntries, QuoteIds
 from lasalle_gateways.fix.session import FixSession
 from lasalle_gateways.fix.steps import Questions, Steps
 from lasalle_gateways.fix.store import Store

@@ -10,17 +10,8 @@ from typing import Final
 import msgspec
 
 from lasalle_core.values.limits import KEPT_REPORTS, MAX_ID
-from lasalle_gateways.fix.order_store import FixOrder, PendingChange
+from lasalle_gateways.fix.records import CopyNote, FixOrder, PendingChange
 from lasalle_gateways.fix.store import Store, StoredMap
-
-
-class CopyNote(msgspec.Struct, array_like=True):
-    """The orders that one command enters, or else the change that it makes."""
-
-    number: int
-    orders: list[FixOrder] = []
-    change: PendingChange | None = None
-
 
 _decode: Final = msgspec.msgpack.Decoder(CopyNote).decode
 

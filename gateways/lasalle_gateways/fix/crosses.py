@@ -6,9 +6,9 @@ from lasalle_gateways.fix.context import SessionContext
 from lasalle_gateways.fix.dictionary import describe
 from lasalle_gateways.fix.executions import Executions
 from lasalle_gateways.fix.instruments import label_of
-from lasalle_gateways.fix.order_store import FixOrder
 from lasalle_gateways.fix.orders import OrderEntry, check_id
 from lasalle_gateways.fix.reading import FieldBlock, FixMessage
+from lasalle_gateways.fix.records import FixOrder
 from lasalle_gateways.fix.steps import Steps
 from lasalle_gateways.fix.terms import FIX_TERMS, account_of, check_supported, effect_of
 from lasalle_gateways.fix.timing import OrderTiming

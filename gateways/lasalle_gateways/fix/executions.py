@@ -1,13 +1,13 @@
 """ExecutionReports and OrderCancelRejects, as each version of FIX has them."""
 
-from typing import Final, NamedTuple
+from typing import Final
 
 from lasalle_core.values.symbols import is_strategy, parse_strategy
 from lasalle_gateways.fix.context import SessionContext
 from lasalle_gateways.fix.framing import timestamp
 from lasalle_gateways.fix.instruments import NO_SYMBOL, instrument, label_of, leg, named, root_of
-from lasalle_gateways.fix.order_store import NO_ORDER_ID, FixOrder, PendingChange
 from lasalle_gateways.fix.reading import FieldBlock, FixMessage
+from lasalle_gateways.fix.records import NO_ORDER_ID, ExecStamp, FixOrder, PendingChange
 from lasalle_gateways.fix.terms import EFFECTS, echo_terms
 from lasalle_gateways.fix.values import SIDE_CODES, SIDES, average, dollars
 from lasalle_gateways.fix.writing import Fields
@@ -34,13 +34,6 @@ _REJECT_42: Final = {
 _REJECT_44: Final = {**_REJECT_42, "unsupported": 11, "quantity": 13}
 _CANCEL_42: Final = {"too-late": 0, "unknown-order": 1}
 _CANCEL_44: Final = {**_CANCEL_42, "duplicate-id": 6}
-
-
-class ExecStamp(NamedTuple):
-    """A report's ExecID and TransactTime."""
-
-    exec_id: str
-    time: int
 
 
 class Executions:

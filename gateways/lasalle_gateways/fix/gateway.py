@@ -11,11 +11,16 @@ from lasalle_core.values.times import NEVER, SECOND
 from lasalle_gateways.fix import seats
 from lasalle_gateways.fix.application import Connect, NoteWriter, SessionApplication
 from lasalle_gateways.fix.framing import Clock
-from lasalle_gateways.fix.identities import FixOptions, claimed_identity, identify, session_name
+from lasalle_gateways.fix.identities import (
+    FixOptions,
+    Identity,
+    claimed_identity,
+    identify,
+    session_name,
+)
 from lasalle_gateways.fix.logons import LogonRefused, note_refusal
 from lasalle_gateways.fix.numbering import SequenceNumbers
 from lasalle_gateways.fix.order_store import OrderStore
-from lasalle_gateways.fix.outbox import Identity
 from lasalle_gateways.fix.peer import LogonDelayed
 from lasalle_gateways.fix.profiles import EXCHANGE, profile_of
 from lasalle_gateways.fix.reading import FixMessage

@@ -4,8 +4,8 @@ from typing import Final
 
 from lasalle_gateways.fix.dictionary import FIELDS
 from lasalle_gateways.fix.framing import Clock, seconds_of
+from lasalle_gateways.fix.identities import Identity
 from lasalle_gateways.fix.logons import skew_fault
-from lasalle_gateways.fix.outbox import Identity
 from lasalle_gateways.fix.reading import FixMessage, SessionReject, SessionRejectReason
 
 _ROUTES: Final = [

@@ -12,7 +12,6 @@ from lasalle_core.errors import UserError
 from lasalle_core.values.limits import MAX_SESSION
 from lasalle_gateways.fix.dictionary import FIX42
 from lasalle_gateways.fix.logons import LogonRefused
-from lasalle_gateways.fix.outbox import Identity
 from lasalle_gateways.fix.profiles import (
     DROP_COPY,
     EXCHANGE,
@@ -24,6 +23,21 @@ from lasalle_gateways.fix.profiles import (
 from lasalle_gateways.fix.reading import FixMessage
 
 MAX_SUB_ID: Final = 24  # characters in a Logon's SenderSubID
+
+
+class Identity(msgspec.Struct, frozen=True):
+    """What tells one FIX session from another."""
+
+    version: str
+    firm: str
+    exchange: str  # their TargetCompID
+    sub_id: str = msgspec.field(default="", name="desk")  # their SenderSubID
+    alias: str = ""  # their SenderCompID, unless that is the firm's name
+
+    @property
+    def sender(self) -> str:
+        """Their SenderCompID."""
+        return self.alias or self.firm
 
 
 class FixTable(msgspec.Struct, forbid_unknown_fields=True):

@@ -7,8 +7,8 @@ from lasalle_gateways.fix.context import SessionContext
 from lasalle_gateways.fix.dictionary import describe
 from lasalle_gateways.fix.executions import Executions
 from lasalle_gateways.fix.instruments import name_of
-from lasalle_gateways.fix.order_store import FixOrder, PendingAck
 from lasalle_gateways.fix.reading import FixMessage
+from lasalle_gateways.fix.records import FixOrder, PendingAck
 from lasalle_gateways.fix.steps import Steps, pause
 from lasalle_gateways.fix.values import SIDES, MissingField
 from lasalle_gateways.fix.writing import Fields

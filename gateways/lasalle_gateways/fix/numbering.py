@@ -11,6 +11,15 @@ import msgspec
 Run = tuple[int, int | None]  # a first number, and key minus number; None where nothing is kept
 
 
+class SentMessage(msgspec.Struct, array_like=True, gc=False):
+    """A message that is kept for resending."""
+
+    key: int  # `SequenceNumbers` gives its number
+    stamp: str
+    type: str
+    body: str
+
+
 class RefusedLogons(msgspec.Struct, frozen=True):
     """The Logouts that the client got out of sequence, since it was last logged on.
 

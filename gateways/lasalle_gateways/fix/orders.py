@@ -10,8 +10,8 @@ from lasalle_gateways.fix.cboe import inbound
 from lasalle_gateways.fix.context import SessionContext
 from lasalle_gateways.fix.executions import PENDING_NEW, Executions
 from lasalle_gateways.fix.instruments import label_of, units_of
-from lasalle_gateways.fix.order_store import FixOrder, LegTerms
 from lasalle_gateways.fix.reading import FieldBlock, FixMessage
+from lasalle_gateways.fix.records import FixOrder, LegTerms
 from lasalle_gateways.fix.steps import Steps
 from lasalle_gateways.fix.terms import EFFECTS, check_supported, read_terms
 from lasalle_gateways.fix.timing import OrderTiming

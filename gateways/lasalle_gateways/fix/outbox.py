@@ -4,38 +4,13 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Final, NamedTuple, Protocol
 
-import msgspec
-
 from lasalle_gateways.fix.framing import Clock, frame
-from lasalle_gateways.fix.numbering import SequenceNumbers
+from lasalle_gateways.fix.identities import Identity
+from lasalle_gateways.fix.numbering import SentMessage, SequenceNumbers
 
 _IN_MEMORY: Final = 1024 * 1024  # bytes of backlog; behind that, archived messages wait on disk
 _RANGE_COST: Final = 1024  # what a range that is yet to be read counts in the backlog
 _POSS_RESEND: Final = "97=Y\x01"
-
-
-class Identity(msgspec.Struct, frozen=True):
-    """What tells one FIX session from another."""
-
-    version: str
-    firm: str
-    exchange: str  # their TargetCompID
-    sub_id: str = msgspec.field(default="", name="desk")  # their SenderSubID
-    alias: str = ""  # their SenderCompID, unless that is the firm's name
-
-    @property
-    def sender(self) -> str:
-        """Their SenderCompID."""
-        return self.alias or self.firm
-
-
-class SentMessage(NamedTuple):
-    """A message that is kept for resending."""
-
-    key: int  # `SequenceNumbers` gives its number
-    stamp: str
-    type: str
-    body: str
 
 
 class Archive(Protocol):

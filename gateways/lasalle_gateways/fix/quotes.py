@@ -7,12 +7,18 @@ from lasalle_core.messages import commands, reports
 from lasalle_core.messages.base import Side
 from lasalle_core.values.limits import MAX_ID, MAX_MASS_QUOTE
 from lasalle_core.values.symbols import class_of, is_strategy, stock_book
-from lasalle_gateways.fix.command_queue import PendingCommand, QuoteEntries
 from lasalle_gateways.fix.context import SessionContext
 from lasalle_gateways.fix.instruments import NO_SYMBOL, instrument, label_of, name_of, named
-from lasalle_gateways.fix.order_store import Failure, FixOrder, PendingAck, QuoteIds
 from lasalle_gateways.fix.orders import check_id
 from lasalle_gateways.fix.reading import FieldBlock, FixMessage, SessionReject
+from lasalle_gateways.fix.records import (
+    Failure,
+    FixOrder,
+    PendingAck,
+    PendingCommand,
+    QuoteEntries,
+    QuoteIds,
+)
 from lasalle_gateways.fix.steps import Steps, pause
 from lasalle_gateways.fix.values import (
     SIDE_CODES,

@@ -13,17 +13,16 @@ from lasalle_core.client import order_state
 from lasalle_core.messages import commands, queries, reports
 from lasalle_core.values.limits import MAX_ID
 from lasalle_gateways.fix.amendments import TradeAmendments
-from lasalle_gateways.fix.command_queue import PendingCommand
 from lasalle_gateways.fix.context import SessionContext
-from lasalle_gateways.fix.executions import (
-    CANCELLED,
-    NEW,
-    REPLACED,
-    RESTATED,
+from lasalle_gateways.fix.executions import CANCELLED, NEW, REPLACED, RESTATED, Executions
+from lasalle_gateways.fix.records import (
+    NO_ORDER_ID,
     ExecStamp,
-    Executions,
+    FixOrder,
+    PendingChange,
+    PendingCommand,
+    ReportedFill,
 )
-from lasalle_gateways.fix.order_store import NO_ORDER_ID, FixOrder, PendingChange, ReportedFill
 from lasalle_gateways.fix.trades import TradeReports
 from lasalle_gateways.fix.values import SIDES
 from lasalle_gateways.fix.writing import Fields
@@ -190,7 +189,7 @@ class ReportRelay:
         self._orders.keep_reported(book, fill, ReportedFill(stamp.exec_id, quote))
         if order.cancel_reason and not fill.leaves and order.open:
             order.state = "cancelled"
-            stamp = stamp._replace(exec_id=f"{stamp.exec_id}-0")
+            stamp = ExecStamp(f"{stamp.exec_id}-0", stamp.time)
             self._tell_cancelled(order, order.cancel_reason, stamp, ours=True)
         elif order.cancel_reason and not fill.leaves and order.changes:
             self._refuse(order, order.changes.pop(0), "too-late", "the order is filled")

@@ -14,6 +14,7 @@ from typing import Any, Final, Protocol
 from lasalle_core.values.times import NEVER, SECOND
 from lasalle_gateways.fix.framing import Clock
 from lasalle_gateways.fix.headers import fatal_fault, return_route
+from lasalle_gateways.fix.identities import Identity
 from lasalle_gateways.fix.logons import (
     MAX_SKEW,
     Resumption,
@@ -24,7 +25,7 @@ from lasalle_gateways.fix.logons import (
     too_low,
 )
 from lasalle_gateways.fix.numbering import RefusedLogons
-from lasalle_gateways.fix.outbox import Archive, FixOutbox, Identity
+from lasalle_gateways.fix.outbox import Archive, FixOutbox
 from lasalle_gateways.fix.profiles import SessionProfile
 from lasalle_gateways.fix.reading import FixMessage, SessionReject, SessionRejectReason, missing
 from lasalle_gateways.fix.steps import Progress

@@ -16,8 +16,7 @@ from lasalle_core.errors import UserError
 from lasalle_core.values.times import SECOND
 from lasalle_gateways.fix.framing import timestamp
 from lasalle_gateways.fix.migration import from_format_1
-from lasalle_gateways.fix.numbering import SequenceNumbers
-from lasalle_gateways.fix.outbox import SentMessage
+from lasalle_gateways.fix.numbering import SentMessage, SequenceNumbers
 
 FORMAT: Final = 2
 STORE_FILE: Final = "sessions.db"

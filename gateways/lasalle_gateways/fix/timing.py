@@ -16,8 +16,8 @@ from lasalle_gateways.fix.command_queue import EXPIRED
 from lasalle_gateways.fix.context import SessionContext
 from lasalle_gateways.fix.framing import seconds_of, timestamp
 from lasalle_gateways.fix.logons import MAX_SKEW
-from lasalle_gateways.fix.order_store import ExpiryTime, FixOrder
 from lasalle_gateways.fix.reading import FixMessage
+from lasalle_gateways.fix.records import ExpiryTime, FixOrder
 from lasalle_gateways.fix.steps import Steps
 
 _POLL: Final = SECOND // 2

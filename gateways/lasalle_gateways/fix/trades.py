@@ -8,8 +8,8 @@ from lasalle_core.messages.reports import Corrected, Fill
 from lasalle_core.values.symbols import multiplier, parse_strategy
 from lasalle_gateways.fix.cboe.outbound import liquidity
 from lasalle_gateways.fix.context import SessionContext
-from lasalle_gateways.fix.executions import ExecStamp, Executions, ord_status
-from lasalle_gateways.fix.order_store import FixOrder, LegTerms
+from lasalle_gateways.fix.executions import Executions, ord_status
+from lasalle_gateways.fix.records import ExecStamp, FixOrder, LegTerms
 from lasalle_gateways.fix.values import SIDE_CODES, average, dollars
 from lasalle_gateways.fix.writing import Fields
 

@@ -3,8 +3,8 @@
 from lasalle_core.values.times import SECOND
 from lasalle_gateways.fix.dictionary import HEADER
 from lasalle_gateways.fix.framing import Clock, split_in_parts
+from lasalle_gateways.fix.identities import Identity
 from lasalle_gateways.fix.logons import LogonRefused
-from lasalle_gateways.fix.outbox import Identity
 from lasalle_gateways.fix.peer import Peer
 from lasalle_gateways.fix.profiles import SessionProfile
 from lasalle_gateways.fix.session import FixSession, SessionState

@@ -6,8 +6,8 @@ from lasalle_core.errors import RuleViolation
 from lasalle_core.messages import commands
 from lasalle_core.messages.terms import given_terms
 from lasalle_gateways.fix.dictionary import describe
-from lasalle_gateways.fix.order_store import FixOrder
 from lasalle_gateways.fix.reading import FieldBlock, FixMessage
+from lasalle_gateways.fix.records import FixOrder
 from lasalle_gateways.fix.terms import FIX_TERMS
 from lasalle_gateways.fix.values import auction_of
 
