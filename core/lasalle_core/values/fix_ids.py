@@ -2,13 +2,14 @@
 
 import hashlib
 import zlib
+from functools import lru_cache
 
 from lasalle_core.values.limits import MAX_ID
 
 
 def numbered_id(market: str, book: str, number: int) -> str:
     """Make an id of a book's number, which no other market has, nor this one started anew."""
-    return f"{book}-{number}-{zlib.crc32(market.encode()):08x}"
+    return f"{book}-{number}-{_mark(market)}"
 
 
 def fix_order_id(market: str, book: str, order_number: int) -> str:
@@ -22,3 +23,8 @@ def shortened_id(id: str) -> str:
         return id
     digest = hashlib.sha256(id.encode()).hexdigest()[:20]
     return f"{id[: MAX_ID - len(digest) - 1]}~{digest}"
+
+
+@lru_cache(maxsize=16)
+def _mark(market: str) -> str:
+    return f"{zlib.crc32(market.encode()):08x}"

@@ -31,6 +31,7 @@ from lasalle_gateways.fix.identities import Identity, session_name
 from lasalle_gateways.fix.mass_requests import MassRequests
 from lasalle_gateways.fix.news import NewsQueue
 from lasalle_gateways.fix.orders import OrderEntry
+from lasalle_gateways.fix.ordinary import OrdinaryOrders
 from lasalle_gateways.fix.profiles import SessionProfile
 from lasalle_gateways.fix.quotes import QuoteEntry
 from lasalle_gateways.fix.reading import FixMessage, SessionReject
@@ -104,6 +105,7 @@ class SessionApplication(Listener, Watcher):
         self._auctions = subscriptions.auctions
         orders = OrderEntry(context, self._executions, self._timing)
         changes = OrderChanges(context, self._executions, self._timing)
+        self._ordinary = OrdinaryOrders(context, orders, changes)
         self.absence = Absence(context, self.news)
         self._days = SessionDays(context, store, self.news)
         self._current: MessageInProgress | None = None
@@ -156,6 +158,14 @@ class SessionApplication(Listener, Watcher):
         self._subscriptions.end()
 
     def on_message(self, message: FixMessage) -> Progress:
+        try:
+            if message.shape and not self._copy and self._ordinary.take(message):
+                return Progress.DONE
+        except sqlite3.Error:
+            raise
+        except Exception:
+            self._fail(message)
+            return Progress.DONE
         self._current = MessageInProgress(message, self._handle(message), self._clock.steady)
         return self.on_resume()
 
@@ -184,6 +194,7 @@ class SessionApplication(Listener, Watcher):
 
     def on_directory(self, directory: wire.Directory, anew: bool) -> None:
         books = self._context.catalog.books = BookDirectory(directory.classes)
+        self._ordinary.forget_instruments()
         if anew:
             self._context.market_clock.forget()
         if self._copy:
@@ -201,8 +212,7 @@ class SessionApplication(Listener, Watcher):
 
     def on_reports(self, book: str, first: int, time: int, batch: list[reports.Report]) -> None:
         """Pass a book's reports on, and store how far the session has read."""
-        for report in batch:
-            self._context.firm_ids.take(book, report)
+        self._context.firm_ids.take(book, batch)
         if not self._context.commands.reached(book, first + len(batch)):
             return
         self._context.market_clock.hear(time)
@@ -221,7 +231,7 @@ class SessionApplication(Listener, Watcher):
         acks = self._context.orders.acks
         for pending in self._context.commands.answered(book, number):
             self._reports.answered(pending)
-            if self._quotes.answered(pending):
+            if pending.entries and self._quotes.answered(pending):
                 self._auctions.note_appointment(book)
             ack = acks.get(pending.ack) if pending.ack else None
             if ack is not None:
@@ -275,8 +285,11 @@ class SessionApplication(Listener, Watcher):
         except (SessionReject, sqlite3.Error):
             raise
         except Exception:
-            self.note("fault", traceback.format_exc())
-            self._refuse(message, _OTHER, "the gateway failed on this message; its log says why")
+            self._fail(message)
+
+    def _fail(self, message: FixMessage) -> None:
+        self.note("fault", traceback.format_exc())
+        self._refuse(message, _OTHER, "the gateway failed on this message; its log says why")
 
     def _exec_id(self, book: str, number: int, report: reports.Report) -> str:
         """Make a report's ExecID. The first release's keep the form that it gave them."""
@@ -286,7 +299,14 @@ class SessionApplication(Listener, Watcher):
         return f"{book}-{number}" if made_earlier else self._context.numbered_id(book, number)
 
     def _take(self, book: str, report: reports.Report, stamp: ExecStamp) -> None:
-        if isinstance(report, reports.Rejected):
+        if isinstance(report, (reports.Accepted, reports.Fill)):
+            self._reports.take(book, report, stamp)
+        elif isinstance(report, reports.Cancelled):
+            if report.id:
+                self._reports.take(book, report, stamp)
+            else:
+                self._quotes.withdrawn(book, report)
+        elif isinstance(report, reports.Rejected):
             pending = self._context.commands.pending(book, report.number)
             if pending is not None and report.session == self.name:
                 self._rejected(pending, report.symbol, report.code, report.reason, stamp)
@@ -296,8 +316,6 @@ class SessionApplication(Listener, Watcher):
             self._clearing.report(book, report, stamp)
         elif isinstance(report, reports.LockedOut):
             self._quotes.locked_out(book)
-        elif isinstance(report, reports.Cancelled) and not report.id:
-            self._quotes.withdrawn(book, report)
         else:
             self._reports.take(book, report, stamp)
 

@@ -114,6 +114,13 @@ class Catalog:
         except UserError as error:
             raise RuleViolation("strategy", str(error)) from None
 
+    def symbol_at_once(self, block: FieldBlock) -> str | None:
+        """The series or stock that a message names; None for a strategy, or if a book must say."""
+        if block.entries("NoLegs") or is_strategy(block.get("Symbol", "")):
+            return None
+        named = self._named(block, OWN)
+        return named if isinstance(named, str) else None
+
     def may_name(self, block: FieldBlock, symbol: str, label: str) -> bool:
         """Whether all that a message says of an instrument fits the one that an order is in."""
         name, series, wanted = name_of(block), occ_of(symbol), series_filter(block, OWN)
@@ -160,6 +167,11 @@ class Catalog:
         return {} if self._wire.directory is None else self._wire.directory.classes
 
     def _single(self, block: FieldBlock, names: InstrumentFields) -> Steps[str]:
+        named = self._named(block, names)
+        return named if isinstance(named, str) else (yield from self._look_up(*named))
+
+    def _named(self, block: FieldBlock, names: InstrumentFields) -> str | tuple[str, SeriesFilter]:
+        """Give the series or stock that fields name, or else what is to be looked up."""
         name = name_of(block, names.symbol) or NO_SYMBOL
         if name == NO_SYMBOL:
             if names.id not in block:
@@ -182,11 +194,9 @@ class Catalog:
         for field, given in zip((names.month, names.right, names.strike), wanted, strict=True):
             if not given:
                 raise MissingField(field, f"to name a series by its root, {name}")
-        if len(wanted.maturity) == 6:
-            return (yield from self._look_up(name, wanted))
         roots = self._roots().get(name, ())
-        if len(roots) > 1:
-            return (yield from self._look_up(name, wanted))
+        if len(wanted.maturity) == 6 or len(roots) > 1:
+            return name, wanted
         root = roots[0] if roots else name
         return f"{root}{wanted.maturity[2:]}{wanted.right}{wanted.strike // 10:08d}"
 

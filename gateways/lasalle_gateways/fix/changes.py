@@ -8,14 +8,14 @@ from lasalle_core.values.limits import MAX_ID
 from lasalle_core.values.symbols import is_strategy
 from lasalle_gateways.fix.context import SessionContext
 from lasalle_gateways.fix.dictionary import describe
-from lasalle_gateways.fix.executions import Executions, ord_type
+from lasalle_gateways.fix.executions import Executions
 from lasalle_gateways.fix.framing import seconds_of
 from lasalle_gateways.fix.instruments import label_of, units_of
 from lasalle_gateways.fix.orders import check_id, is_repeat, leg_terms_of
 from lasalle_gateways.fix.reading import FixMessage, SessionReject, missing
 from lasalle_gateways.fix.records import NO_ORDER_ID, FixOrder, LegTerms, PendingChange
 from lasalle_gateways.fix.steps import Steps
-from lasalle_gateways.fix.terms import EFFECTS, changed_term, check_supported
+from lasalle_gateways.fix.terms import EFFECTS, changed_term, check_supported, ord_type
 from lasalle_gateways.fix.timing import OrderTiming
 from lasalle_gateways.fix.values import SIDES, MissingField, price_of
 
@@ -34,10 +34,8 @@ class OrderChanges:
 
     def change(self, message: FixMessage) -> Steps[None]:
         """Cancel or replace an order, which need not have been acknowledged yet."""
-        context = self._context
-        id, original = message["ClOrdID"], message.get("OrigClOrdID", NO_ORDER_ID)
-        change = PendingChange(0, id, original, cancel=message.name == "OrderCancelRequest")
-        change.echo = context.echo(message)
+        context, change = self._context, self._asked(message)
+        id, original = change.client_id, change.original
         repeat = id != original and is_repeat(message)
         if repeat or context.profile.pending:
             yield from context.market_clock.read()
@@ -55,9 +53,37 @@ class OrderChanges:
             found = self._orders.find(original, message.get("OrderID"))
             self._executions.cancel_rejected(found, change, violation.code, violation.reason)
             return
+        self._send(order, command, change)
+
+    def change_at_once(self, message: FixMessage) -> bool:
+        """Make a change that neither waits nor is refused. Returns False if nothing was done."""
+        if "EffectiveTime" in message or is_repeat(message):
+            return False
+        change = self._asked(message)
+        try:
+            self._context.screen(message)
+            order = self._changeable(message, change)
+            if not change.cancel and self._may_name_another(order, message):
+                return False
+            command = self._command(order, message, change)
+        except (RuleViolation, MissingField, SessionReject):
+            return False
+        if not self._context.commands.is_open(order.book):
+            return False
+        self._send(order, command, change)
+        return True
+
+    def _asked(self, message: FixMessage) -> PendingChange:
+        id, original = message["ClOrdID"], message.get("OrigClOrdID", NO_ORDER_ID)
+        cancel = message.name == "OrderCancelRequest"
+        return PendingChange(0, id, original, cancel, None, None, self._context.echo(message))
+
+    def _send(self, order: FixOrder, command: commands.Command, change: PendingChange) -> None:
+        """Queue a change's command for a book that is open, and store the change with its order."""
+        context = self._context
         change.number = context.queue(order.book, command)
         order.changes.append(change)
-        self._orders.assign_id(id, order)
+        self._orders.assign_id(change.client_id, order)
         self._orders.save(order)
         context.copy_notes.changed(order, change)
         if context.profile.pending:
@@ -68,11 +94,7 @@ class OrderChanges:
     ) -> Steps[tuple[FixOrder, commands.Command]]:
         """Check a cancel or a replace, and give its order and its command."""
         order = self._changeable(message, change)
-        if change.cancel:
-            if self._strict:
-                self._check_cancel(order, message)
-            return order, commands.Cancel(order.id)
-        if self._may_name_another(order, message):
+        if not change.cancel and self._may_name_another(order, message):
             # If the order ends while the symbol is looked up, that is what the client is told.
             try:
                 symbol = yield from self._context.catalog.symbol(message)
@@ -84,7 +106,16 @@ class OrderChanges:
                 _cannot_change("Symbol")
             if message.entries("NoLegs"):
                 _check_legs(order, leg_terms_of(message, symbol))
-        return order, _replace(order, message, change)
+        return order, self._command(order, message, change)
+
+    def _command(
+        self, order: FixOrder, message: FixMessage, change: PendingChange
+    ) -> commands.Command:
+        if not change.cancel:
+            return _replace(order, message, change)
+        if self._strict:
+            self._check_cancel(order, message)
+        return commands.Cancel(order.id)
 
     def _may_name_another(self, order: FixOrder, replace: FixMessage) -> bool:
         if {"NoLegs", "StrikePrice"} & replace.keys():

@@ -8,7 +8,7 @@ another session's order's. Where that may be, it waits for the order's answer, a
 """
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Final
 
 from lasalle_core.client.session import WireSession
@@ -18,7 +18,7 @@ from lasalle_gateways.fix.records import BookCursor, PendingCommand, QuoteEntrie
 from lasalle_gateways.fix.steps import Steps
 from lasalle_gateways.fix.store import Store, StoredMap
 
-MAX_UNANSWERED: Final = 10_000  # commands; past this, the client's messages wait
+MAX_UNANSWERED = 10_000  # commands; past this, the client's messages wait
 DISCONNECT: Final = "disconnect"  # the `ack` of a cancel that the client's leaving has caused
 EXPIRED: Final = "expired"  # and of one that an ExpireTime has
 
@@ -35,7 +35,7 @@ class CommandQueue:
         self._clock = clock
         self._stored_cursors = StoredMap[str, BookCursor](store, f"{wire.name} places", BookCursor)
         self._stored_pending = StoredMap[str, PendingCommand](
-            store, f"{wire.name} requests", PendingCommand
+            store, f"{wire.name} requests", PendingCommand, cached=False
         )
         self._cursors = dict(self._stored_cursors.items(""))
         self._pending: dict[str, dict[int, PendingCommand]] = {book: {} for book in self._cursors}
@@ -68,6 +68,10 @@ class CommandQueue:
                 self._join(book)
         return full or bool(silent)
 
+    def is_open(self, book: str) -> bool:
+        """Whether a command for this book can be added without the wait of `open`."""
+        return book in self._cursors and self.unanswered < MAX_UNANSWERED
+
     def listen(self, book: str) -> None:
         """Get all the reports that a book still has, and never send to it."""
         if book not in self._cursors:
@@ -92,7 +96,7 @@ class CommandQueue:
         return cursor.sent
 
     def save(self, pending: PendingCommand) -> None:
-        self._stored_pending.put(pending.key, pending)
+        self._stored_pending.put(_key(pending.book, pending.number), pending)
 
     def dispatch(self) -> None:
         """Send the commands that were added, now that they are on disk, up to any that waits."""
@@ -130,22 +134,27 @@ class CommandQueue:
         return cursor is not None
 
     def pending(self, book: str, number: int) -> PendingCommand | None:
-        return self._pending.get(book, {}).get(number)
+        in_book = self._pending.get(book)
+        return None if in_book is None else in_book.get(number)
 
     def quoting(self, book: str, symbol: str) -> PendingCommand | None:
         """Find the last unanswered command that may have quoted this symbol."""
         latest_first = reversed(self._pending.get(book, {}).values())
         return next((each for each in latest_first if each.quotes(symbol)), None)
 
-    def answered(self, book: str, last: int) -> Iterator[PendingCommand]:
-        """Forget the commands up to this number, and yield each."""
-        in_book = self._pending.get(book, {})
-        first = self._cursors[book].sent - len(in_book) + 1 if in_book else last + 1
-        for number in range(first, min(last + 1, first + len(in_book))):
-            pending = in_book.pop(number)
+    def answered(self, book: str, last: int) -> list[PendingCommand]:
+        """Forget the commands up to this number, and return them."""
+        in_book = self._pending.get(book)
+        if not in_book:
+            return []
+        first = self._cursors[book].sent - len(in_book) + 1
+        last = min(last, self._cursors[book].sent)
+        done = [in_book.pop(number) for number in range(first, last + 1)]
+        for pending in done:
             self.unanswered -= _weight(pending.command)
-            self._stored_pending.put(pending.key, None)
-            yield pending
+        if done:
+            self._stored_pending.remove_between(_key(book, 0), _key(book, last))
+        return done
 
     def forget(self, book: str) -> None:
         """Forget a book that refuses this session, so that the next command joins it afresh."""
@@ -168,9 +177,16 @@ class CommandQueue:
 
     def _queue(self, pending: PendingCommand) -> None:
         self._pending[pending.book][pending.number] = pending
-        self._unsent.setdefault(pending.book, deque()).append(pending)
+        if pending.book not in self._unsent:
+            self._unsent[pending.book] = deque()
+        self._unsent[pending.book].append(pending)
         self.unanswered += _weight(pending.command)
 
 
 def _weight(command: Command) -> int:
     return 1 + len(command.quotes) // _QUOTES if isinstance(command, MassQuote) else 1
+
+
+def _key(book: str, number: int) -> str:
+    """Make a command's key in the store. A book's keys sort by their numbers."""
+    return f"{book} {str(number).zfill(15)}"

@@ -74,7 +74,7 @@ class SessionContext:
         """Give new orders, and the command that enters them, their ids for the book."""
         for order in orders:
             order.id = self.book_id(order.client_id)
-        if isinstance(command, Order | Respond | Cross):
+        if isinstance(command, (Order, Respond, Cross)):
             command.id = self.book_id(command.id)
         if isinstance(command, Cross):
             command.contra = self.book_id(command.contra)
@@ -87,7 +87,7 @@ class SessionContext:
 
     def echo(self, message: FixMessage, side: FieldBlock | None = None) -> dict[str, str]:
         """Pick what the reports on a message, or on a side of a cross, are to repeat."""
-        own = dict(reversed(message.own))
+        own = dict(reversed(message.own)) if message.own else {}
         return own | inbound.echo(side or message) if self.session.dialect.cboe else own
 
     def circular(self, book: str) -> Steps[Circular]:
@@ -109,7 +109,7 @@ class SessionContext:
     ) -> int:
         """Queue a command, and return its number. A change waits while its id is in doubt."""
         after = 0
-        if isinstance(command, Cancel | Replace):
+        if isinstance(command, (Cancel, Replace)):
             order = self.orders.open_order(book, command.id)
             if order and order.state == "pending" and self.firm_ids.contested(book, order.id):
                 after = order.number

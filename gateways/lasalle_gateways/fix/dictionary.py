@@ -14,18 +14,19 @@ LAST_STANDARD_TAG: Final = 956
 # Every message type of the standard, whether or not the gateway takes it.
 STANDARD_TYPES: Final = re.compile(r"[0-9A-HJ-NP-TV-Za-z]|A[A-Z]|B[A-H]|U\w{0,8}", re.ASCII)
 
-_DECIMAL: Final = r"-?(\d{1,18}(\.\d{0,20})?|\.\d{1,20})"
-_FORMATS: Final = {
+_DECIMAL: Final = r"-?(?:\d{1,18}(?:\.\d{0,20})?|\.\d{1,20})"
+_DATE: Final = r"\d{4}(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
+# `shapes` joins these into one expression, so none captures a group or matches a field's end.
+FORMATS: Final = {
     "INT": r"-?\d{1,18}",
     "PRICE": _DECIMAL,
     "QTY": _DECIMAL,
     "FLOAT": _DECIMAL,
     "AMT": _DECIMAL,
-    "CHAR": r"\S",
+    "CHAR": r"[^\s\x01]",
     "BOOLEAN": r"[YN]",
-    "LOCALMKTDATE": r"\d{4}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])",
-    "UTCTIMESTAMP": r"\d{4}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
-    r"-([01]\d|2[0-3]):[0-5]\d:([0-5]\d|60)(\.\d{1,12})?",
+    "LOCALMKTDATE": _DATE,
+    "UTCTIMESTAMP": _DATE + r"-(?:[01]\d|2[0-3]):[0-5]\d:(?:[0-5]\d|60)(?:\.\d{1,12})?",
 }
 _STANDARD_IN: Final = {"": VERSIONS, "2": (FIX42,), "4": (FIX44,), "x": ()}
 _MEMBER: Final = re.compile(r"(\w+)(?:/([24x]))?(!?)(\(?)")
@@ -106,7 +107,7 @@ class Dictionary:
         if word == "field":
             tag, name, type, *values = rest
             meanings = {v.partition("=")[0]: v.partition("=")[2] for v in values}
-            check = re.compile(_FORMATS[type], re.ASCII).fullmatch if type in _FORMATS else None
+            check = re.compile(FORMATS[type], re.ASCII).fullmatch if type in FORMATS else None
             self.fields[name] = Field(tag, name, type, meanings, check)
         elif word == "part":
             self.parts[rest[0]] = self._members(iter(rest[1:]))

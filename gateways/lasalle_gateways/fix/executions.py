@@ -5,10 +5,17 @@ from typing import Final
 from lasalle_core.values.symbols import is_strategy, parse_strategy
 from lasalle_gateways.fix.context import SessionContext
 from lasalle_gateways.fix.framing import timestamp
-from lasalle_gateways.fix.instruments import NO_SYMBOL, instrument, label_of, leg, named, root_of
+from lasalle_gateways.fix.instruments import (
+    NO_SYMBOL,
+    label_of,
+    leg,
+    named,
+    reported_instrument,
+)
 from lasalle_gateways.fix.reading import FieldBlock, FixMessage
 from lasalle_gateways.fix.records import NO_ORDER_ID, ExecStamp, FixOrder, PendingChange
-from lasalle_gateways.fix.terms import EFFECTS, echo_terms
+from lasalle_gateways.fix.templates import ReportTemplates
+from lasalle_gateways.fix.terms import EFFECTS, echo_terms, ord_type
 from lasalle_gateways.fix.values import SIDE_CODES, SIDES, average, dollars
 from lasalle_gateways.fix.writing import Fields
 
@@ -20,6 +27,8 @@ REJECTED: Final = "8"
 PENDING_NEW: Final = "A"
 RESTATED: Final = "D"
 PENDING_REPLACE: Final = "E"
+
+_IN_TEMPLATES: Final = frozenset(["OrigClOrdID", "Text"])
 
 # OrdRejReason (103) and CxlRejReason (102), by the exchange's code.
 _REJECT_42: Final = {
@@ -45,6 +54,7 @@ class Executions:
         self._session = context.session
         self._cboe = context.session.dialect.cboe
         self._shows_pending = context.profile.pending
+        self._templates = ReportTemplates(context.session.dialect)
 
     def now(self) -> ExecStamp:
         """Make a stamp for a report that comes from the gateway, and not from a book."""
@@ -54,14 +64,26 @@ class Executions:
         self, order: FixOrder, type: str, stamp: ExecStamp, more: Fields | None = None
     ) -> None:
         """Send an ExecutionReport of this ExecType, with `more` fields over the usual ones."""
+        status = ord_status(order) if type in (NEW, CANCELLED) else self.state(order)
+        if type == REPLACED and self._fix42 and status == NEW:
+            status = REPLACED
+        if type in (NEW, CANCELLED, REPLACED) and (not more or _IN_TEMPLATES.issuperset(more)):
+            original = more.get("OrigClOrdID", "") if more else ""
+            text = more.get("Text", "") if more else ""
+            if body := self.templates().event(order, type, status, stamp, original, text):
+                self._session.send_body("8", body)
+                return
         fields = self.fields(order, type, stamp)
+        fields["OrdStatus"] = status
         if type == RESTATED:
             fields["ExecRestatementReason"] = 4
-        elif type == REPLACED and self._fix42 and fields["OrdStatus"] == NEW:
-            fields["OrdStatus"] = REPLACED
-        elif type in (NEW, CANCELLED):
-            fields["OrdStatus"] = ord_status(order)
         self._session.send("ExecutionReport", fields | more if more else fields)
+
+    def templates(self) -> ReportTemplates:
+        """Give the templates of the dialect that the client last logged on with."""
+        if self._templates.dialect is not self._session.dialect:
+            self._templates = ReportTemplates(self._session.dialect)
+        return self._templates
 
     def status(self, order: FixOrder, more: Fields) -> None:
         type = {"ExecType": self.state(order), "ExecTransType": "3"} if self._fix42 else {}
@@ -144,10 +166,7 @@ class Executions:
 
     def instrument(self, symbol: str, label: str) -> Fields:
         """Give the fields that name a symbol. Do not change them."""
-        if not self._cboe:
-            return instrument(symbol, label, self._fix42)
-        fields = instrument(symbol, label or root_of(symbol), self._fix42)
-        return fields | {"SecurityType": "MLEG"} if is_strategy(symbol) else fields
+        return reported_instrument(symbol, label, self._session.dialect)
 
     def fields(self, order: FixOrder, type: str, stamp: ExecStamp) -> Fields:
         """Give the fields that every report on an order has."""
@@ -197,7 +216,3 @@ def ord_status(order: FixOrder) -> str:
     if order.open:
         return "1" if order.filled else NEW
     return "2" if order.state == "filled" else CANCELLED
-
-
-def ord_type(order: FixOrder) -> str:
-    return str(1 + (order.price is not None) + 2 * (order.stop is not None))

@@ -28,14 +28,15 @@ class FirmIds:
         if isinstance(account, Account):
             self._live[book] = {status.id for status in account.orders}
 
-    def take(self, book: str, report: reports.Report) -> None:
+    def take(self, book: str, batch: list[reports.Report]) -> None:
         live = self._live.get(book)
         if live is None:
             return
-        if isinstance(report, reports.Accepted):
-            live.add(report.order.id)
-        elif isinstance(report, reports.Fill | reports.Cancelled) and not report.leaves:
-            live.discard(report.id)
+        for report in batch:
+            if isinstance(report, reports.Accepted):
+                live.add(report.order.id)
+            elif isinstance(report, (reports.Cancelled, reports.Fill)) and not report.leaves:
+                live.discard(report.id)
 
     def contested(self, book: str, id: str) -> bool:
         """Whether another session may have this id. After a restart, any may, until we learn."""

@@ -18,14 +18,15 @@ Pairs = list[tuple[str, str]]
 
 _START: Final = re.compile(rb"8=FIX[^\x01]{0,8}\x019=(\d{1,18})\x01")
 _LONGEST_START: Final = 35
-_PART: Final = 16 * 1024  # characters of a message that are split at once
+_PART = 16 * 1024  # characters of a message that are split at once
 _TRAILER: Final = len("10=000\x01")
+_TRAILERS: Final = [b"10=%03d\x01" % sum for sum in range(256)]
 _PAIR: Final = re.compile(r"(-?\d{1,9})=([^\x01]*)\x01", re.ASCII)
 _PAIRS: Final = re.compile(r"(?:-?\d{1,9}=[^\x01]*+\x01)*+", re.ASCII)
 # A data field may hold any byte, so the field before it gives its length.
-_LENGTH_TAGS: Final = (90, 93, 95, 212, 348, 350, 354, 362, 364, 618, 621)
+LENGTH_TAGS: Final = frozenset(map(str, (90, 93, 95, 212, 348, 350, 354, 362, 364, 618, 621)))
 _LENGTH: Final = re.compile(
-    rf"\x01(?:{'|'.join(map(str, _LENGTH_TAGS))})=(\d{{1,9}})\x01(\d{{1,9}})=", re.ASCII
+    rf"\x01(?:{'|'.join(sorted(LENGTH_TAGS))})=(\d{{1,9}})\x01(\d{{1,9}})=", re.ASCII
 )
 
 
@@ -66,7 +67,7 @@ class Framer:
             return None
         raw = buffer[: trailer + 1 + _TRAILER]
         self._searched = 0
-        if trailer + 1 == end and raw[end:] == b"10=%03d\x01" % checksum(raw[:end]):
+        if trailer + 1 == end and raw.endswith(_TRAILERS[checksum(raw[:end])]):
             del buffer[: len(raw)]
             return raw.decode("latin-1")
         del buffer[: len(raw) if raw[-1] == 1 else trailer + 4]
@@ -109,12 +110,13 @@ def _split(text: str, start: int, end: int) -> Pairs:
 def frame(version: str, content: str) -> bytes:
     """Wrap the fields from MsgType on in a length and a checksum."""
     raw = f"8={version}\x019={len(content)}\x01{content}".encode("latin-1", "replace")
-    return b"%b10=%03d\x01" % (raw, checksum(raw))
+    return raw + _TRAILERS[checksum(raw)]
 
 
 def checksum(raw: bytes | bytearray) -> int:
-    # Adler-32 starts with one plus the sum of the bytes, modulo 65,521: exact for 256 of them.
-    if len(raw) <= 256:
+    # Adler-32 starts with one plus the sum of the bytes, modulo 65,521: exact for 256 of them,
+    # or for twice as many of ASCII's.
+    if len(raw) <= 256 or (len(raw) <= 512 and raw.isascii()):
         return (zlib.adler32(raw) - 1) & 255
     return sum(zlib.adler32(raw[at : at + 256]) - 1 for at in range(0, len(raw), 256)) & 255
 
@@ -131,19 +133,17 @@ def _second(seconds: int) -> str:
 
 def seconds_of(stamp: str) -> int:
     """A well-formed UTCTimestamp in whole seconds since 1970; 0 for a date such as 30 February."""
-    return _minute(stamp[:14]) + int(stamp[15:17])
+    return _whole_second(stamp[:17])
 
 
 @lru_cache(maxsize=16)
-def _minute(text: str) -> int:
-    parts = map(int, (text[:4], text[4:6], text[6:8], text[9:11], text[12:14]))
+def _whole_second(text: str) -> int:
+    year, month, day = int(text[:4]), int(text[4:6]), int(text[6:8])
     try:
-        year, month, day, hour, minute = parts
-        return int(
-            datetime.datetime(year, month, day, hour, minute, 0, 0, datetime.UTC).timestamp()
-        )
+        minute = datetime.datetime(year, month, day, int(text[9:11]), int(text[12:14]))
     except ValueError:
-        return 0
+        return int(text[15:17])
+    return int(minute.replace(tzinfo=datetime.UTC).timestamp()) + int(text[15:17])
 
 
 class Clock:

@@ -14,9 +14,11 @@ _WHOLE_NUMBER: Final = re.compile(r"0*(\d+)(\.0*)?", re.ASCII)
 
 def check_instructions(message: FixMessage, classes: Container[str]) -> None:
     """Raise RuleViolation, naming the field, if a message asks for what the exchange cannot do."""
+    if not (message.unsupported or message.groups or "TradingSessionID" in message):
+        return
     session_tag = FIELDS["TradingSessionID"].tag
     sessions = [(session_tag, each) for each in _trading_sessions(message)]
-    for tag, value in message.unsupported + sessions:
+    for tag, value in (*message.unsupported, *sessions):
         field = message.dictionary.unsupported[tag]
         applies = message.type in field.types if field.types else message.type not in _BY_ID_ALONE
         if applies and not _is_harmless(field, value, message, classes):

@@ -11,7 +11,7 @@ from lasalle_core.values.symbols import Occ, is_strategy, parse_occ, parse_strat
 from lasalle_gateways.fix.framing import SOH
 from lasalle_gateways.fix.reading import FieldBlock
 from lasalle_gateways.fix.values import SIDES, dollars, need, price_of, quantity_of
-from lasalle_gateways.fix.writing import Fields
+from lasalle_gateways.fix.writing import Dialect, Fields
 
 NO_SYMBOL: Final = "[N/A]"
 
@@ -168,6 +168,14 @@ def instrument(symbol: str, label: str, fix42: bool) -> Fields:
         "PutOrCall": int(series.right == "C"),
         "StrikePrice": dollars(series.strike),
     }
+
+
+def reported_instrument(symbol: str, label: str, dialect: Dialect) -> Fields:
+    """Give the fields that name an order's symbol in its reports. Do not change them."""
+    if not dialect.cboe:
+        return instrument(symbol, label, dialect.fix42)
+    fields = instrument(symbol, label or root_of(symbol), dialect.fix42)
+    return fields | {"SecurityType": "MLEG"} if is_strategy(symbol) else fields
 
 
 def leg(symbol: str, label: str, ratio: int) -> Fields:

@@ -12,6 +12,9 @@ MAX_LOG: Final = 64 * 1024 * 1024  # bytes; then it becomes NAME.old, and a new 
 
 _TYPE: Final = re.compile(r"\x0135=(\w{1,2})\x01")
 _SECRET: Final = re.compile(r"(\x01(?:96|554|925)=)[^\x01]*")
+_NAMES: Final = {f"35={type}": kind.name for type, kind in CBOE.by_type.items() if len(type) < 3}
+_PRINTABLE: Final = SOH.encode() + bytes(range(ord(" "), ord("~") + 1))
+_BARS: Final = bytes.maketrans(SOH.encode(), b"|")
 _UNPRINTABLE: Final = re.compile(r"[^ -~]")
 
 
@@ -26,17 +29,20 @@ class FixLog:
         self._file: int | None = None
 
     def note(self, what: str, text: str) -> None:
+        if not self._notes:
+            self._unwritten.add(self)
         self._notes.append((self._clock.stamp, what, text))
-        self._unwritten.add(self)
 
     def write(self) -> None:
         """Append the notes to the file. A log that cannot be written stops no trading."""
-        lines = "".join(_line(*note) for note in self._notes)
+        lines = _plain_lines(self._notes)
+        if lines is None:
+            lines = "".join([_line(*note) for note in self._notes]).encode("ascii")
         self._notes.clear()
         try:
             if self._file is None:
                 self._file = os.open(self._path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
-            os.write(self._file, lines.encode("ascii"))
+            os.write(self._file, lines)
             if os.lseek(self._file, 0, os.SEEK_CUR) > MAX_LOG:
                 self._path.replace(f"{self._path}.old")
                 self.close()
@@ -50,6 +56,24 @@ class FixLog:
         if self._file is not None:
             os.close(self._file)
             self._file = None
+
+
+def _plain_lines(notes: list[tuple[str, str, str]]) -> bytes | None:
+    """Write whole messages at one go, unless any has a secret or a character to escape."""
+    lines = []
+    for stamp, what, text in notes:
+        fields = text.split(SOH, 3)
+        name = _NAMES.get(fields[2]) if len(fields) > 3 else None
+        if name is None or what not in ("in", "out") or (what == "in" and _has_secret(text)):
+            return None
+        lines.append(f"{stamp} {'in ' if what == 'in' else what}  {name} {text}\n")
+    raw = "".join(lines).encode("utf-8", "backslashreplace")
+    only_newlines = len(raw.translate(None, _PRINTABLE)) == len(lines)
+    return raw.translate(_BARS) if only_newlines else None
+
+
+def _has_secret(text: str) -> bool:
+    return "\x0196=" in text or "\x01554=" in text or "\x01925=" in text
 
 
 def _line(stamp: str, what: str, text: str) -> str:

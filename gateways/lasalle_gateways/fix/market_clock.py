@@ -23,6 +23,11 @@ class ReportClock:
         self._asking = False
         self._give_up = 0
 
+    @property
+    def known(self) -> bool:
+        """Whether `now` is up to date without a `read`."""
+        return self._on_the_wall
+
     def now(self) -> int:
         """Give the market's time, as of the last `read` or report."""
         return self._heard if self._heard and not self._on_the_wall else self._clock.wall

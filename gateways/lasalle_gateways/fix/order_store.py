@@ -32,7 +32,7 @@ class OrderStore:
         self._copied = StoredMap[str, FixOrder](store, f"{session} copied", FixOrder, cached=False)
         # By ClOrdID: an order's key, and its command, since a later order may get the same key.
         self._order_ids = StoredMap[str, tuple[str, int]](
-            store, f"{session} ids", tuple[str, int], cached=False
+            store, f"{session} ids", tuple[str, int], filtered=True
         )
         self._executions = StoredMap[str, str | ReportedFill](
             store, f"{session} executions", str | ReportedFill, cached=False
@@ -52,8 +52,10 @@ class OrderStore:
 
     def by_client_id(self, client_id: str) -> FixOrder | None:
         found = self._order_ids.get(client_id)
-        order = None if found is None else self.by_order_id(found[0])
-        return order if order is not None and found == (order.order_id, order.number) else None
+        if found is None:
+            return None
+        order = self.by_order_id(found[0])
+        return order if order is not None and order.number == found[1] else None
 
     def find(self, client_id: str, shown_id: str | None) -> FixOrder | None:
         """Find an order by a ClOrdID that it has had, or else by its OrderID."""

@@ -43,7 +43,7 @@ class OrderEntry:
             check_id(id, None)
             symbol = yield from self._catalog.symbol(message)
             context.screen(message)
-            order, command = self._read_order(message, symbol)
+            order, command = self.read(message, symbol)
             yield from self._timing.check_start(message, order.book)
             yield from self._timing.read_expiry(message, order, command)
             entry = inbound.as_response(message, order, command) or command
@@ -84,7 +84,7 @@ class OrderEntry:
         else:
             self._executions.status(order, more)
 
-    def _read_order(self, message: FixMessage, symbol: str) -> tuple[FixOrder, commands.Order]:
+    def read(self, message: FixMessage, symbol: str) -> tuple[FixOrder, commands.Order]:
         """Check a new order, and give it with the command that enters it."""
         if message.name == "NewOrderMultileg" and not is_strategy(symbol):
             raise RuleViolation("strategy", "a multileg order needs its legs")

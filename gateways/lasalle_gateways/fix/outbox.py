@@ -8,7 +8,7 @@ from lasalle_gateways.fix.framing import Clock, frame
 from lasalle_gateways.fix.identities import Identity
 from lasalle_gateways.fix.numbering import SentMessage, SequenceNumbers
 
-_IN_MEMORY: Final = 1024 * 1024  # bytes of backlog; behind that, archived messages wait on disk
+_IN_MEMORY = 1024 * 1024  # bytes of backlog; behind that, archived messages wait on disk
 _RANGE_COST: Final = 1024  # what a range that is yet to be read counts in the backlog
 _POSS_RESEND: Final = "97=Y\x01"
 

@@ -8,6 +8,7 @@ from lasalle_gateways.fix.framing import Clock, Framer, Garbled, TooLong, frame
 from lasalle_gateways.fix.logons import LogonRefused, check_logon
 from lasalle_gateways.fix.reading import FixMessage
 from lasalle_gateways.fix.session import FixSession, SessionState
+from lasalle_gateways.fix.shapes import KnownShapes
 from lasalle_gateways.fix.writing import Dialect
 
 MAX_LOGON: Final = 4096  # bytes
@@ -49,6 +50,7 @@ class Peer:
         self._acceptor = acceptor
         self._clock = clock
         self._framer = Framer(MAX_LOGON)
+        self._shapes = KnownShapes()
         self._give_up = clock.steady + LOGON_WAIT
         self._logon: FixMessage | None = None  # while it waits for its session
         self._parsing: FixMessage | None = None
@@ -113,9 +115,9 @@ class Peer:
         if self.session is None:
             last, self._last_message = self._last_message, b""
             return last
-        messages = self.session.outbox.take(room)
+        messages, note = self.session.outbox.take(room), self.session.application.note
         for raw in messages:
-            self.session.application.note("out", raw.decode("latin-1"))
+            note("out", raw.decode("latin-1"))
         return b"".join(messages)
 
     def disconnected(self) -> None:
@@ -152,17 +154,22 @@ class Peer:
 
     def _next_message(self) -> FixMessage | None:
         """Give the next message, unless it is not all here or the slice ends while it is parsed."""
-        message, self._parsing = self._parsing, None
+        session, message, self._parsing = self.session, self._parsing, None
+        if session is None:
+            text = self._framer.next()
+            return None if text is None else self._parse_logon(text)
         if message is None:
             text = self._framer.next()
-            if text is None or self.session is None:
-                return None if text is None else self._parse_logon(text)
-            dialect = self.session.dialect
+            message = None if text is None else self._shapes.read(text)
+            if text is None or message is not None:
+                return message
+            dialect = session.dialect
             message = FixMessage(text, dialect.dictionary, dialect.own_tags, in_steps=True)
         for _ in message.steps:
             if self._clock.slice_over():
                 self._parsing, self._paused = message, True
                 return None
+        self._shapes.learn(message, session.dialect.own_tags)
         return message
 
     def _parse_logon(self, text: str) -> FixMessage:

@@ -1,7 +1,7 @@
 """Checks a member's message against the dictionary, and gives its fields by name."""
 
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from enum import IntEnum
 from typing import Final
 
@@ -71,6 +71,11 @@ class FixMessage(FieldBlock):
     With `in_steps` it is empty until `steps` has run out. Either way it may raise Garbled.
     """
 
+    own: Sequence[tuple[str, str]] = ()  # the session's own tags, which are echoed and not read
+    unsupported: Sequence[tuple[str, str]] = ()  # instructions that were not read
+    fault: SessionReject | None = None
+    shape: str = ""  # its type and its tags, if `shapes` has read it
+
     def __init__(
         self,
         text: str,
@@ -81,9 +86,8 @@ class FixMessage(FieldBlock):
     ) -> None:
         self.text = text
         self.dictionary = dictionary
-        self.own: Pairs = []  # the session's own tags, which are echoed and not read
-        self.unsupported: Pairs = []  # instructions that were not read, and may be refused
-        self.fault: SessionReject | None = None
+        self._unsupported: Pairs = []
+        self.unsupported = self._unsupported
         self.version = self.type = self.name = ""
         self.number: int | None = None
         self.steps = self._parse(own_tags)
@@ -93,13 +97,16 @@ class FixMessage(FieldBlock):
     def flag(self, name: str) -> bool:
         return self.get(name) == "Y"
 
+    def note_unsupported(self, tag: str, value: str) -> None:
+        self._unsupported.append((tag, value))
+
     def _parse(self, own_tags: frozenset[str]) -> Iterator[None]:
         pairs: Pairs = []
         for part in split_in_parts(self.text):
             if pairs:
                 yield
             if own_tags:
-                self.own += [pair for pair in part if pair[0] in own_tags]
+                self.own = [*self.own, *(pair for pair in part if pair[0] in own_tags)]
                 part = [pair for pair in part if pair[0] not in own_tags]
             pairs += part
         if len(pairs) < 4 or pairs[2][0] != "35" or pairs[-1][0] != "10":
@@ -174,7 +181,7 @@ def _fill(
             if not value:
                 raise SessionReject(SessionRejectReason.NO_VALUE, f"tag {tag} has no value", tag)
             if tag in lenient.dictionary.unsupported:
-                lenient.unsupported.append((tag, value))
+                lenient.note_unsupported(tag, value)
             at += 1
             if not at % _STEP:
                 yield

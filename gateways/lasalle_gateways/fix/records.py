@@ -188,10 +188,6 @@ class PendingCommand(msgspec.Struct, array_like=True):
     after: int = 0  # the command that enters its order, if it must wait for that
     refused: set[str] = set()  # the symbols of `entries` that the book has rejected
 
-    @property
-    def key(self) -> str:
-        return command_key(self.book, self.number)
-
     def quotes(self, symbol: str) -> bool:
         """Whether it has a quote in this symbol that has not been rejected."""
         return self.entries is not None and symbol in self.entries and symbol not in self.refused
@@ -210,8 +206,3 @@ class ExecStamp(msgspec.Struct, gc=False):
 
     exec_id: str
     time: int
-
-
-def command_key(book: str, number: int) -> str:
-    """Make a command's key in the store. A book's keys sort by their numbers."""
-    return f"{book} {str(number).zfill(15)}"

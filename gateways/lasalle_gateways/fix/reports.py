@@ -53,24 +53,14 @@ class ReportRelay:
             self._accepted(book, report, stamp)
         elif isinstance(report, reports.Fill):
             self._filled(book, report, stamp)
+        elif isinstance(report, _ABOUT_AN_ORDER):
+            self._about_an_order(book, report, stamp)
         elif isinstance(report, reports.Busted):
             self._amendments.bust(book, report, stamp)
         elif isinstance(report, reports.Corrected):
             self._amendments.correct(book, report, stamp)
         elif isinstance(report, reports.Cleared):
             self._orders.clear(book)
-        elif not isinstance(report, _ABOUT_AN_ORDER):
-            return
-        elif (order := self._live(book, report.id, report.order_number)) is not None:
-            if isinstance(report, reports.Cancelled):
-                self._cancelled(order, report, stamp)
-            elif isinstance(report, reports.Replaced):
-                self._replaced(order, report, stamp)
-            elif isinstance(report, reports.Routed):
-                self._tell(order, RESTATED, stamp, {"Text": f"routed to {report.to}"})
-            elif self._context.session.dialect.extended:
-                text = f"in {report.kind} auction {book}-{report.auction}"
-                self._tell(order, RESTATED, stamp, {"Text": text})
 
     def rejected(self, pending: PendingCommand, code: str, reason: str, stamp: ExecStamp) -> None:
         """Report that a book rejected this session's order, response, cancel or replace."""
@@ -128,9 +118,29 @@ class ReportRelay:
         """List the open orders that a command enters: one, or the two of a cross."""
         command = pending.command
         assert isinstance(command, _ENTRIES)
-        ids = [command.id, command.contra] if isinstance(command, commands.Cross) else [command.id]
-        orders = (self._orders.open_order(pending.book, id) for id in ids)
+        orders = [self._orders.open_order(pending.book, command.id)]
+        if isinstance(command, commands.Cross):
+            orders.append(self._orders.open_order(pending.book, command.contra))
         return [order for order in orders if order is not None and order.number == pending.number]
+
+    def _about_an_order(
+        self,
+        book: str,
+        report: reports.Cancelled | reports.Replaced | reports.Routed | reports.Auctioned,
+        stamp: ExecStamp,
+    ) -> None:
+        order = self._live(book, report.id, report.order_number)
+        if order is None:
+            return
+        if isinstance(report, reports.Cancelled):
+            self._cancelled(order, report, stamp)
+        elif isinstance(report, reports.Replaced):
+            self._replaced(order, report, stamp)
+        elif isinstance(report, reports.Routed):
+            self._tell(order, RESTATED, stamp, {"Text": f"routed to {report.to}"})
+        elif self._context.session.dialect.extended:
+            text = f"in {report.kind} auction {book}-{report.auction}"
+            self._tell(order, RESTATED, stamp, {"Text": text})
 
     def _accepted(self, book: str, report: reports.Accepted, stamp: ExecStamp) -> None:
         entered = report.order
@@ -276,7 +286,7 @@ class ReportRelay:
         )
 
     def _change(self, pending: PendingCommand) -> tuple[FixOrder, PendingChange] | None:
-        if isinstance(pending.command, commands.Cancel | commands.Replace):
+        if isinstance(pending.command, (commands.Cancel, commands.Replace)):
             order = self._orders.by_order_id(f"{pending.book}:{pending.command.id}")
             for change in order.changes if order is not None else ():
                 if order is not None and change.number == pending.number:

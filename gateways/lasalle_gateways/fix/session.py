@@ -31,7 +31,7 @@ from lasalle_gateways.fix.reading import FixMessage, SessionReject, SessionRejec
 from lasalle_gateways.fix.steps import Progress
 from lasalle_gateways.fix.writing import Dialect
 
-MAX_BACKLOG: Final = 16 * 1024 * 1024  # bytes that a client has not read
+MAX_BACKLOG = 16 * 1024 * 1024  # bytes that a client has not read
 MAX_EARLY: Final = 4 * 1024 * 1024  # bytes kept behind a gap; the rest is asked for again
 MAX_STALL: Final = 10 * SECOND  # without reading, if that backlog is of reports
 LOGOUT_WAIT: Final = 2 * SECOND
@@ -149,7 +149,7 @@ class FixSession:
             self._reject(message, fault)
             self._count(number, ask=False)
             self.logout(fault.text)
-        elif message.fault is not None or not self._act_at_once(message, number):
+        elif message.shape or message.fault is not None or not self._act_at_once(message, number):
             self._sequence(message, number)
         self.resume()
 
@@ -283,14 +283,15 @@ class FixSession:
 
     def _sequence(self, message: FixMessage, number: int) -> None:
         expected = self._numbers.next_in
-        if message.flag("PossDupFlag") and "OrigSendingTime" not in message and message.type != "4":
+        repeat = message.get("PossDupFlag") == "Y"
+        if repeat and "OrigSendingTime" not in message and message.type != "4":
             message.fault = message.fault or missing("OrigSendingTime")
         if number >= expected:
             if number == expected or (number not in self._early and self._early_size < MAX_EARLY):
                 self._early[number] = message
                 self._early_size += len(message.text)
             self._ask_up_to(number)
-        elif not message.flag("PossDupFlag"):
+        elif not repeat:
             self._too_low(number)
         elif message.fault is not None:
             self._reject(message, message.fault)
@@ -310,8 +311,10 @@ class FixSession:
 
     def _ask_up_to(self, number: int) -> None:
         expected, now = self._numbers.next_in, self._clock.steady
+        if number <= expected:
+            return
         stale = now - self._asked_at > max(self._interval, 10 * SECOND)
-        if number > expected and (expected > self._asked_to or stale):
+        if expected > self._asked_to or stale:
             self._asked_to, self._asked_at = number - 1, now
             self.send("ResendRequest", {"BeginSeqNo": expected, "EndSeqNo": 0})
 

@@ -15,6 +15,7 @@ import msgspec
 from lasalle_core.errors import UserError
 from lasalle_core.values.times import SECOND
 from lasalle_gateways.fix.framing import timestamp
+from lasalle_gateways.fix.key_filter import KeyFilter
 from lasalle_gateways.fix.migration import from_format_1
 from lasalle_gateways.fix.numbering import SentMessage, SequenceNumbers
 
@@ -24,6 +25,12 @@ STORE_FILE: Final = "sessions.db"
 _DAY: Final = 86_400 * SECOND
 _CACHED: Final = 20_000  # rows of one map
 _PAGE: Final = 500
+_BUSY: Final = 200  # look-ups that found nothing, after which a map gets a filter of its keys
+_AT_ONCE: Final = 64  # rows in one statement, which costs a third of a statement for each
+_INSERTS: Final = [
+    "INSERT OR REPLACE INTO rows VALUES " + ", ".join(["(?, ?, ?)"] * rows)
+    for rows in range(_AT_ONCE + 1)
+]
 _SCHEMA: Final = (
     "CREATE TABLE shelves (id INTEGER PRIMARY KEY, name TEXT UNIQUE)",
     "CREATE TABLE rows (shelf, key, value, PRIMARY KEY (shelf, key)) WITHOUT ROWID",
@@ -57,10 +64,11 @@ class Store:
     def __init__(self, path: Path | str, sync: bool = True) -> None:
         self.touched: list[StoredMap[Any, Any]] = []
         try:
-            self.db = sqlite3.connect(path)
+            self.db = sqlite3.connect(path, cached_statements=2 * _AT_ONCE + 32)
             self.db.execute("PRAGMA locking_mode = EXCLUSIVE")
             self.db.execute("PRAGMA journal_mode = WAL")
             self.db.execute(f"PRAGMA synchronous = {'FULL' if sync else 'OFF'}")
+            self.db.execute("PRAGMA temp_store = MEMORY")  # a statement of many rows needs some
             (written,) = self.db.execute("PRAGMA user_version").fetchone()
             if written > FORMAT:
                 raise UserError(f"{path} was written by a later release of lasalle; upgrade it")
@@ -82,9 +90,18 @@ class Store:
 
     def flush(self) -> None:
         """Write every map's changes into the open transaction, where a new map can see them."""
-        for stored in self.touched:
-            stored.flush()
-        self.touched.clear()
+        if self.touched:
+            cells: list[object] = []
+            for stored in self.touched:
+                stored.hand_over(cells)
+            self.touched.clear()
+            self.write(cells)
+
+    def write(self, cells: list[object]) -> None:
+        """Write rows into the open transaction. Each is three cells: a shelf, a key and a value."""
+        for at in range(0, len(cells), 3 * _AT_ONCE):
+            some = cells[at : at + 3 * _AT_ONCE]
+            self.db.execute(_INSERTS[len(some) // 3], some)
 
     def commit(self) -> None:
         self.flush()
@@ -105,10 +122,13 @@ class Store:
 class StoredMap(Generic[Key, Value]):
     """A named mapping in the store. After changing a value, `put` it again.
 
-    Its name is stored, so it can never change.
+    Its name is stored, so it can never change. One that is `filtered` is mostly asked for keys that
+    it lacks. It spends a megabyte to answer those from memory, and must be its shelf's only writer.
     """
 
-    def __init__(self, store: Store, name: str, type: Any, *, cached: bool = True) -> None:
+    def __init__(
+        self, store: Store, name: str, type: Any, *, cached: bool = True, filtered: bool = False
+    ) -> None:
         self._store = store
         self._db = store.db
         self._db.execute("INSERT OR IGNORE INTO shelves (name) VALUES (?)", (name,))
@@ -118,19 +138,24 @@ class StoredMap(Generic[Key, Value]):
         self._cache: dict[Key, Value] = {}
         self._changed: dict[Key, Value | None] = {}
         self._absent: Key | None = None  # the last that was not found; a new id is looked up often
+        self._removed: dict[Key, Key] = {}  # the first and last keys of each range to take out
+        self._filtered = filtered
+        self._misses = 0
+        self._filter: KeyFilter | None = None
+        self._unfiltered: Iterator[None] | None = None  # adds the stored keys, a page at a step
 
     def get(self, key: Key) -> Value | None:
         """Give a key's value, committed or not, or None."""
         if key in self._changed:
             return self._changed[key]
         value = self._cache.get(key)
-        if value is None and key != self._absent:
-            query = "SELECT value FROM rows WHERE shelf = ? AND key = ?"
-            row = self._db.execute(query, (self._id, key)).fetchone()
-            if row is None:
-                self._absent = key
-            else:
-                value = self._cache[key] = self._decode(row[0])
+        if value is not None or key == self._absent:
+            return value
+        keys = self._filter
+        if keys is None or self._unfiltered is not None or keys.may_hold(key):
+            value = self._read(key)
+        if value is None:
+            self._absent = key
         return value
 
     def put(self, key: Key, value: Value | None) -> None:
@@ -138,6 +163,15 @@ class StoredMap(Generic[Key, Value]):
         if not self._changed:
             self._store.touched.append(self)
         self._changed[key] = value
+
+    def remove_between(self, first: Key, last: Key) -> None:
+        """Take out these two keys and all between them, with one statement."""
+        for key in [key for key in self._changed if first <= key <= last]:
+            del self._changed[key]
+        self._cache.clear()
+        if not self._removed:
+            self._store.touched.append(self)
+        self._removed[first] = max(last, self._removed.get(first, last))
 
     def items(self, after: Key) -> Iterator[tuple[Key, Value]]:
         """Yield the items after a key, in order. The map may change meanwhile."""
@@ -157,21 +191,68 @@ class StoredMap(Generic[Key, Value]):
 
     def flush(self) -> None:
         """Write the changes into the open transaction."""
+        cells: list[object] = []
+        self.hand_over(cells)
+        self._store.write(cells)
+
+    def hand_over(self, cells: list[object]) -> None:
+        """Delete the rows that were taken out, and add the changed ones to `cells`."""
+        self._delete_ranges()
         if len(self._cache) > self._limit:
             self._cache.clear()
-        kept, gone, self._absent = [], [], None
+        shelf: object = self._id
+        gone, keys, self._absent = [], self._filter, None
         for key, value in self._changed.items():
             if value is None:
-                gone.append((self._id, key))
+                gone.append((shelf, key))
                 self._cache.pop(key, None)
             else:
-                kept.append((self._id, key, _encode(value)))
+                cells.append(shelf)
+                cells.append(key)
+                cells.append(bytearray(_encode(value)))  # sqlite3 would try to adapt `bytes`
                 self._cache[key] = value
+                if keys is not None:
+                    keys.add(key)
         self._changed.clear()
-        if kept:
-            self._db.executemany("INSERT OR REPLACE INTO rows VALUES (?, ?, ?)", kept)
         if gone:
             self._db.executemany("DELETE FROM rows WHERE shelf = ? AND key = ?", gone)
+        if keys is not None and keys.crowded:  # of keys that are long gone, it may be
+            self._filter, self._unfiltered, self._misses = None, None, 0
+
+    def _delete_ranges(self) -> None:
+        while self._removed:
+            query = "DELETE FROM rows WHERE shelf = ? AND key BETWEEN ? AND ?"
+            self._db.execute(query, (self._id, *self._removed.popitem()))
+
+    def _read(self, key: Key) -> Value | None:
+        self._delete_ranges()
+        query = "SELECT value FROM rows WHERE shelf = ? AND key = ?"
+        row = self._db.execute(query, (self._id, key)).fetchone()
+        if row is not None:
+            value: Value = self._decode(row[0])
+            self._cache[key] = value
+            return value
+        self._misses += 1
+        if self._filtered and self._misses == _BUSY:
+            self._filter = KeyFilter()
+            self._unfiltered = self._fill(self._filter)
+        if self._unfiltered is not None:
+            next(self._unfiltered, None)
+        return None
+
+    def _fill(self, keys: KeyFilter) -> Iterator[None]:
+        """Add the stored keys to a new filter, a page at a step. Later ones join as they come."""
+        query = "SELECT key FROM rows WHERE shelf = ? AND key > ? ORDER BY key LIMIT ?"
+        after: object = -1  # SQLite sorts it before any text
+        while True:
+            page = self._db.execute(query, (self._id, after, _PAGE)).fetchall()
+            for row in page:
+                keys.add(row[0])
+            if len(page) < _PAGE:
+                self._unfiltered = None
+                return
+            after = page[-1][0]
+            yield
 
 
 def stored_numbers(store: Store) -> StoredMap[str, SequenceNumbers]:

@@ -53,9 +53,7 @@ class OrderTiming:
         self, message: FixMessage, order: FixOrder, command: commands.Order
     ) -> Steps[None]:
         """Give a new order its ExpireTime, and its command the last day on which that falls."""
-        if (command.tif == "gtd") != ("ExpireTime" in message or "ExpireDate" in message):
-            reason = "TimeInForce (59) 6 goes with ExpireDate (432) or ExpireTime (126)"
-            raise RuleViolation("unsupported", f"{reason}, and neither goes with any other")
+        check_expiry_fields(message, command)
         if "ExpireTime" not in message:
             return
         circular = yield from self._context.circular(order.book)
@@ -117,3 +115,9 @@ class OrderTiming:
         under_way = context.commands.pending(order.book, self._cancels.get(key, 0))
         if under_way is None and order.book in context.commands.books():
             self._cancels[key] = context.queue(order.book, commands.Cancel(order.id), EXPIRED)
+
+
+def check_expiry_fields(message: FixMessage, command: commands.Order) -> None:
+    if (command.tif == "gtd") != ("ExpireTime" in message or "ExpireDate" in message):
+        reason = "TimeInForce (59) 6 goes with ExpireDate (432) or ExpireTime (126)"
+        raise RuleViolation("unsupported", f"{reason}, and neither goes with any other")

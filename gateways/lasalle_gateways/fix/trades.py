@@ -24,8 +24,13 @@ class TradeReports:
         self._cboe = context.session.dialect.cboe
 
     def fill(self, order: FixOrder, fill: Fill, stamp: ExecStamp) -> None:
+        text = f"trade {fill.trade} via {fill.via} ({fill.rule})"
+        type, status = self._exec_type(order, "F"), self._executions.state(order)
+        if body := self._executions.templates().fill(order, type, status, stamp, fill, text):
+            self._session.send_body("8", body)
+            return
         whole = self._fields(order, fill, "F", "0", stamp)
-        whole["Text"] = f"trade {fill.trade} via {fill.via} ({fill.rule})"
+        whole["Text"] = text
         if self._cboe:
             whole["TradeLiquidityIndicator"] = liquidity(fill)
         for fields in self._parts(order, fill, whole, 1):
@@ -55,12 +60,17 @@ class TradeReports:
     def _send_amendment(self, fields: Fields) -> None:
         self._session.send("TradeCancelCorrect" if self._cboe else "ExecutionReport", fields)
 
+    def _exec_type(self, order: FixOrder, type: str) -> str:
+        """Give ExecType. FIX 4.2 has only a fill and a partial fill, for all three reports."""
+        if not self._fix42:
+            return type
+        return "2" if order.state == "filled" else "1"
+
     def _fields(
         self, order: FixOrder, fill: Fill, type: str, transaction: str, stamp: ExecStamp
     ) -> Fields:
-        fields = self._executions.fields(order, type, stamp)
+        fields = self._executions.fields(order, self._exec_type(order, type), stamp)
         if self._fix42:
-            fields["ExecType"] = "2" if order.state == "filled" else "1"
             fields["ExecTransType"] = transaction
         fields |= {
             "LastQty": fill.qty,

@@ -7,7 +7,6 @@ import pytest
 
 from lasalle_gateways.fix import news, reading
 from lasalle_gateways.fix.catalog import Catalog
-from lasalle_gateways.fix.outbox import FixOutbox
 from lasalle_gateways.fix.reading import FieldBlock
 from tests.gateways.fix.engine import expect
 from tests.gateways.fix.rig import C45, Rig
@@ -42,9 +41,18 @@ def most_in_a_turn(rig, monkeypatch):
         return counted
 
     monkeypatch.setattr(Catalog, "symbol", counting(Catalog.symbol))
-    monkeypatch.setattr(FixOutbox, "add", counting(FixOutbox.add))
     turn = rig.turn
-    rig.turn = lambda: counts.append(0) or turn()
+
+    def written():
+        return sum(each.archive.numbers.next_out for each in rig.gateway.applications.values())
+
+    def counted_turn():
+        counts.append(-written())
+        busy = turn()
+        counts[-1] += written()
+        return busy
+
+    rig.turn = counted_turn
     return lambda: max(counts)
 
 

@@ -1,6 +1,8 @@
 """Nothing is lost or repeated: across resends, absences, resets and the gateway's crashes."""
 
+import functools
 import itertools
+import sqlite3
 
 import pytest
 
@@ -161,9 +163,15 @@ def test_a_crash_at_any_instant_loses_and_repeats_nothing(tmp_path, version, eag
 
 
 def test_the_crashes_catch_a_gateway_that_sends_before_it_commits(tmp_path, monkeypatch):
-    commit, calls = Store.commit, itertools.count()
+    calls = itertools.count()
+
+    class Lazy(sqlite3.Connection):
+        def commit(self):
+            if not next(calls) % 4:
+                super().commit()
+
     outcome, instants = play(tmp_path / "calm", "4.4", -1, False)
-    monkeypatch.setattr(Store, "commit", lambda self: next(calls) % 4 or commit(self))
+    monkeypatch.setattr(sqlite3, "connect", functools.partial(sqlite3.connect, factory=Lazy))
     with pytest.raises(AssertionError):
         for instant in range(1, instants):
             assert play(tmp_path / str(instant), "4.4", instant, False)[0] == outcome
