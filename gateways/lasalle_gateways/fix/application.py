@@ -7,7 +7,7 @@ import sqlite3
 import sys
 import traceback
 from collections.abc import Callable
-from typing import Protocol
+from typing import Final, Protocol
 
 from lasalle_core.client.book_view import BookView
 from lasalle_core.client.callbacks import Listener, Watcher
@@ -43,6 +43,8 @@ from lasalle_gateways.fix.store import Store, StoredArchive
 from lasalle_gateways.fix.subscriptions import Subscriptions
 from lasalle_gateways.fix.timing import OrderTiming
 from lasalle_gateways.fix.values import MissingField
+
+_DONE: Final = Progress.DONE  # an enum is slow to look a member up in
 
 # BusinessRejectReason (380)
 _OTHER, _UNKNOWN_SECURITY, _UNSUPPORTED, _UNAVAILABLE, _INCOMPLETE = 0, 2, 3, 4, 5
@@ -160,7 +162,7 @@ class SessionApplication(Listener, Watcher):
     def on_message(self, message: FixMessage) -> Progress:
         try:
             if message.shape and not self._copy and self._ordinary.take(message):
-                return Progress.DONE
+                return _DONE
         except sqlite3.Error:
             raise
         except Exception:
@@ -212,14 +214,18 @@ class SessionApplication(Listener, Watcher):
 
     def on_reports(self, book: str, first: int, time: int, batch: list[reports.Report]) -> None:
         """Pass a book's reports on, and store how far the session has read."""
-        self._context.firm_ids.take(book, batch)
-        if not self._context.commands.reached(book, first + len(batch)):
+        context = self._context
+        context.firm_ids.take(book, batch)
+        if not context.commands.reached(book, first + len(batch)):
             return
-        self._context.market_clock.hear(time)
+        context.market_clock.hear(time)
+        reading, relay = context.orders.reading, self._reports
         for number, report in enumerate(batch, first):
-            self._context.orders.reading[book] = number
+            reading[book] = number
             try:
-                self._take(book, report, ExecStamp(self._exec_id(book, number, report), time))
+                stamp = context.stamp(book, number, report, time)
+                if not relay.take(book, report, stamp):
+                    self._take(book, report, stamp)
             except sqlite3.Error:
                 raise
             except Exception:  # else it would come again after each restart, and stop every session
@@ -291,21 +297,10 @@ class SessionApplication(Listener, Watcher):
         self.note("fault", traceback.format_exc())
         self._refuse(message, _OTHER, "the gateway failed on this message; its log says why")
 
-    def _exec_id(self, book: str, number: int, report: reports.Report) -> str:
-        """Make a report's ExecID. The first release's keep the form that it gave them."""
-        made_earlier = not getattr(report, "session", True) and not getattr(
-            report, "order_number", 0
-        )
-        return f"{book}-{number}" if made_earlier else self._context.numbered_id(book, number)
-
     def _take(self, book: str, report: reports.Report, stamp: ExecStamp) -> None:
-        if isinstance(report, (reports.Accepted, reports.Fill)):
-            self._reports.take(book, report, stamp)
-        elif isinstance(report, reports.Cancelled):
-            if report.id:
-                self._reports.take(book, report, stamp)
-            else:
-                self._quotes.withdrawn(book, report)
+        """Pass on a report that is not about a stored order."""
+        if isinstance(report, reports.Cancelled):
+            self._quotes.withdrawn(book, report)
         elif isinstance(report, reports.Rejected):
             pending = self._context.commands.pending(book, report.number)
             if pending is not None and report.session == self.name:
@@ -316,8 +311,6 @@ class SessionApplication(Listener, Watcher):
             self._clearing.report(book, report, stamp)
         elif isinstance(report, reports.LockedOut):
             self._quotes.locked_out(book)
-        else:
-            self._reports.take(book, report, stamp)
 
     def _rejected(
         self, pending: PendingCommand, symbol: str, code: str, why: str, stamp: ExecStamp

@@ -15,7 +15,8 @@ from lasalle_gateways.fix.orders import check_id, is_repeat, leg_terms_of
 from lasalle_gateways.fix.reading import FixMessage, SessionReject, missing
 from lasalle_gateways.fix.records import NO_ORDER_ID, FixOrder, LegTerms, PendingChange
 from lasalle_gateways.fix.steps import Steps
-from lasalle_gateways.fix.terms import EFFECTS, changed_term, check_supported, ord_type
+from lasalle_gateways.fix.templates import ord_type
+from lasalle_gateways.fix.terms import EFFECTS, changed_term, check_supported
 from lasalle_gateways.fix.timing import OrderTiming
 from lasalle_gateways.fix.values import SIDES, MissingField, price_of
 

@@ -184,7 +184,7 @@ class CommandQueue:
 
 
 def _weight(command: Command) -> int:
-    return 1 + len(command.quotes) // _QUOTES if isinstance(command, MassQuote) else 1
+    return 1 + len(command.quotes) // _QUOTES if type(command) is MassQuote else 1
 
 
 def _key(book: str, number: int) -> str:

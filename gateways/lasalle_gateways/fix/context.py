@@ -1,12 +1,10 @@
 """What the parts of a FIX session's application share."""
 
-from collections.abc import Sequence
-
 from lasalle_core.client.session import WireSession
 from lasalle_core.errors import RuleViolation
 from lasalle_core.messages.commands import Cancel, Command, Cross, Order, Replace, Respond
 from lasalle_core.messages.queries import AskCircular, Circular, Declined
-from lasalle_core.messages.reports import Cancelled, Fill
+from lasalle_core.messages.reports import Cancelled, Fill, Report
 from lasalle_core.values.fix_ids import fix_order_id, numbered_id, shortened_id
 from lasalle_core.values.symbols import stock_book
 from lasalle_gateways.fix.catalog import Catalog
@@ -19,7 +17,7 @@ from lasalle_gateways.fix.instructions import check_instructions
 from lasalle_gateways.fix.market_clock import ReportClock
 from lasalle_gateways.fix.order_store import OrderStore
 from lasalle_gateways.fix.reading import FieldBlock, FixMessage
-from lasalle_gateways.fix.records import FixOrder, PendingAck, QuoteEntries, QuoteIds
+from lasalle_gateways.fix.records import ExecStamp, FixOrder, PendingAck, QuoteEntries, QuoteIds
 from lasalle_gateways.fix.session import FixSession
 from lasalle_gateways.fix.steps import Questions, Steps
 from lasalle_gateways.fix.store import Store
@@ -51,6 +49,7 @@ class SessionContext:
             self.orders.reading[book] = self.commands.wanted(book)
         self.firm_ids = FirmIds(wire, clock, sibling_has)
         self.copy_notes = CopyNotes(store, wire.name, everything=self.profile.copied)
+        self._alias = session.identity.alias
         self._serial = 0
 
     def new_id(self) -> str:
@@ -61,22 +60,27 @@ class SessionContext:
     def numbered_id(self, book: str, number: int) -> str:
         return numbered_id(self.wire.market, book, number)
 
+    def stamp(self, book: str, number: int, report: Report, time: int) -> ExecStamp:
+        """Make a report's stamp. The first release's keep the ExecID that it gave them."""
+        earlier = not getattr(report, "order_number", 0) and not getattr(report, "session", True)
+        return ExecStamp(f"{book}-{number}" if earlier else self.numbered_id(book, number), time)
+
     def order_id(self, book: str, order_number: int) -> str:
         """Make an OrderID. The first release numbered no orders, and theirs have its form."""
         return fix_order_id(self.wire.market, book, order_number) if order_number else ""
 
     def book_id(self, client_id: str) -> str:
         """Name an order for its book. A session with its own SenderCompID has its own ids."""
-        alias = self.session.identity.alias
+        alias = self._alias
         return shortened_id(f"{alias}:{client_id}" if alias else client_id)
 
-    def rename(self, command: Command, orders: Sequence[FixOrder]) -> None:
+    def rename(self, command: Command, orders: list[FixOrder]) -> None:
         """Give new orders, and the command that enters them, their ids for the book."""
         for order in orders:
             order.id = self.book_id(order.client_id)
         if isinstance(command, (Order, Respond, Cross)):
             command.id = self.book_id(command.id)
-        if isinstance(command, Cross):
+        if type(command) is Cross:
             command.contra = self.book_id(command.contra)
 
     def screen(self, message: FixMessage) -> None:
@@ -109,7 +113,7 @@ class SessionContext:
     ) -> int:
         """Queue a command, and return its number. A change waits while its id is in doubt."""
         after = 0
-        if isinstance(command, (Cancel, Replace)):
+        if type(command) is Cancel or type(command) is Replace:
             order = self.orders.open_order(book, command.id)
             if order and order.state == "pending" and self.firm_ids.contested(book, order.id):
                 after = order.number

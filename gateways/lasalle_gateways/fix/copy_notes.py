@@ -4,7 +4,6 @@ A book's report names the session and the command that caused it. That session h
 under the command's number, in the transaction that stored the command.
 """
 
-from collections.abc import Sequence
 from typing import Final
 
 import msgspec
@@ -24,8 +23,8 @@ class CopyNotes:
         self._notes = StoredMap[str, CopyNote](store, f"{session} notes", CopyNote, cached=False)
         self._everything = everything  # the firm has a drop copy of every report
 
-    def entered(self, orders: Sequence[FixOrder]) -> None:
-        if self._everything or any(map(_says_more_than_its_book, orders)):
+    def entered(self, orders: list[FixOrder]) -> None:
+        if self._everything or any(_says_more_than_its_book(order) for order in orders):
             first = orders[0]
             as_sent = [msgspec.structs.replace(order, changes=[]) for order in orders]
             self._notes.put(_key(first.book, first.number), CopyNote(first.number, as_sent))

@@ -13,9 +13,9 @@ from lasalle_gateways.fix.instruments import (
     reported_instrument,
 )
 from lasalle_gateways.fix.reading import FieldBlock, FixMessage
-from lasalle_gateways.fix.records import NO_ORDER_ID, ExecStamp, FixOrder, PendingChange
-from lasalle_gateways.fix.templates import ReportTemplates
-from lasalle_gateways.fix.terms import EFFECTS, echo_terms, ord_type
+from lasalle_gateways.fix.records import ENDED, NO_ORDER_ID, ExecStamp, FixOrder, PendingChange
+from lasalle_gateways.fix.templates import ReportTemplates, ord_type
+from lasalle_gateways.fix.terms import EFFECTS, echo_terms
 from lasalle_gateways.fix.values import SIDE_CODES, SIDES, average, dollars
 from lasalle_gateways.fix.writing import Fields
 
@@ -211,8 +211,9 @@ def _leg(order: FixOrder, ratio: int, symbol: str) -> Fields:
 
 
 def ord_status(order: FixOrder) -> str:
-    if order.state == "pending":
+    state = order.state
+    if state == "pending":
         return PENDING_NEW
-    if order.open:
+    if state not in ENDED:
         return "1" if order.filled else NEW
-    return "2" if order.state == "filled" else CANCELLED
+    return "2" if state == "filled" else CANCELLED

@@ -33,7 +33,7 @@ class FirmIds:
         if live is None:
             return
         for report in batch:
-            if isinstance(report, reports.Accepted):
+            if type(report) is reports.Accepted:
                 live.add(report.order.id)
             elif isinstance(report, (reports.Cancelled, reports.Fill)) and not report.leaves:
                 live.discard(report.id)

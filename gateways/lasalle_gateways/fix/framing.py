@@ -21,6 +21,7 @@ _LONGEST_START: Final = 35
 _PART = 16 * 1024  # characters of a message that are split at once
 _TRAILER: Final = len("10=000\x01")
 _TRAILERS: Final = [b"10=%03d\x01" % sum for sum in range(256)]
+_adler32: Final = zlib.adler32
 _PAIR: Final = re.compile(r"(-?\d{1,9})=([^\x01]*)\x01", re.ASCII)
 _PAIRS: Final = re.compile(r"(?:-?\d{1,9}=[^\x01]*+\x01)*+", re.ASCII)
 # A data field may hold any byte, so the field before it gives its length.
@@ -117,8 +118,8 @@ def checksum(raw: bytes | bytearray) -> int:
     # Adler-32 starts with one plus the sum of the bytes, modulo 65,521: exact for 256 of them,
     # or for twice as many of ASCII's.
     if len(raw) <= 256 or (len(raw) <= 512 and raw.isascii()):
-        return (zlib.adler32(raw) - 1) & 255
-    return sum(zlib.adler32(raw[at : at + 256]) - 1 for at in range(0, len(raw), 256)) & 255
+        return (_adler32(raw) - 1) & 255
+    return sum(_adler32(raw[at : at + 256]) - 1 for at in range(0, len(raw), 256)) & 255
 
 
 def timestamp(wall: int) -> str:

@@ -7,7 +7,7 @@ import msgspec
 
 from lasalle_core.client.order_state import same_number
 from lasalle_core.messages.reports import Fill
-from lasalle_gateways.fix.records import FixOrder, PendingAck, QuoteIds, ReportedFill
+from lasalle_gateways.fix.records import ENDED, FixOrder, PendingAck, QuoteIds, ReportedFill
 from lasalle_gateways.fix.store import Store, StoredMap
 
 _PUBLIC: Final = "\x01"  # starts an OrderID among the ClOrdIDs, none of which can hold it
@@ -42,7 +42,8 @@ class OrderStore:
         return self._open.get(f"{book}:{id}")
 
     def open_orders(self) -> Iterator[FixOrder]:
-        return (order for _, order in self._open.items(""))
+        for _, order in self._open.items(""):
+            yield order
 
     def has_open_orders(self) -> bool:
         return not self._open.is_empty()
@@ -87,11 +88,12 @@ class OrderStore:
     def save(self, order: FixOrder) -> None:
         if not order.id:
             return
-        if order.open:
-            self._open.put(order.order_id, order)
+        key = f"{order.book}:{order.id}"
+        if order.state not in ENDED:
+            self._open.put(key, order)
         else:
             order.ended_at = order.ended_at or self.reading.get(order.book, 0)
-            self._open.put(order.order_id, None)
+            self._open.put(key, None)
             self.save_finished(order)
 
     def save_finished(self, order: FixOrder) -> None:
@@ -151,4 +153,4 @@ class OrderStore:
 
 
 def _fill_key(book: str, fill: Fill) -> str:
-    return f"{book}:{fill.trade:012d} {fill.symbol} {fill.side} {fill.filled} {fill.id}"
+    return f"{book}:{str(fill.trade).zfill(12)} {fill.symbol} {fill.side} {fill.filled} {fill.id}"

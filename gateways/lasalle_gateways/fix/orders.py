@@ -1,7 +1,5 @@
 """A member's new orders, and its questions about them."""
 
-from collections.abc import Sequence
-
 from lasalle_core.errors import RuleViolation
 from lasalle_core.messages import commands
 from lasalle_core.values.limits import MAX_ID
@@ -54,7 +52,7 @@ class OrderEntry:
         yield from context.commands.open([order.book])
         self.enter(entry, [order])
 
-    def enter(self, command: commands.Command, orders: Sequence[FixOrder]) -> None:
+    def enter(self, command: commands.Command, orders: list[FixOrder]) -> None:
         """Queue a command for a book that is open, and store the orders that it enters."""
         context = self._context
         context.rename(command, orders)
@@ -63,7 +61,8 @@ class OrderEntry:
             order.number = number
             self._orders.assign_id(order.client_id, order)
             self._orders.save(order)
-            self._timing.watch(order)
+            if order.expiry is not None:
+                self._timing.watch(order)
             if context.profile.pending:
                 self._executions.event(order, PENDING_NEW, self._executions.now())
         context.copy_notes.entered(orders)

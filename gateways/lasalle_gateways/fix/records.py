@@ -12,6 +12,7 @@ from lasalle_core.messages.terms import TERMS, given_terms
 from lasalle_gateways.fix.values import SIDE_CODES, TIF_CODES, TIFS
 
 NO_ORDER_ID: Final = "NONE"
+ENDED: Final = frozenset(["filled", "cancelled"])  # the states of an order that is not open
 
 _TERM_COLUMNS: Final = ("stop", "tif", "aon", "account")  # fixed by the store's format
 _DEFAULT_TERMS: Final = {name: it.default for name, it in TERMS.items() if name != "account"}
@@ -126,7 +127,7 @@ class FixOrder(msgspec.Struct, array_like=True, gc=False):
 
     @property
     def open(self) -> bool:
-        return self.state not in ("filled", "cancelled")
+        return self.state not in ENDED
 
 
 class QuoteIds(msgspec.Struct, array_like=True, gc=False):

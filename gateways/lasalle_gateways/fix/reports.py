@@ -47,13 +47,13 @@ class ReportRelay:
             if order.state in _ASKED_ABOUT:
                 self._inquire(order)
 
-    def take(self, book: str, report: reports.Report, stamp: ExecStamp) -> None:
-        """Apply one report to the order that it is about, and pass it on."""
-        if isinstance(report, reports.Accepted):
+    def take(self, book: str, report: reports.Report, stamp: ExecStamp) -> bool:
+        """Apply a report to the order that it is about, and pass it on. False for other kinds."""
+        if type(report) is reports.Accepted:
             self._accepted(book, report, stamp)
-        elif isinstance(report, reports.Fill):
+        elif type(report) is reports.Fill:
             self._filled(book, report, stamp)
-        elif isinstance(report, _ABOUT_AN_ORDER):
+        elif isinstance(report, _ABOUT_AN_ORDER) and report.id:
             self._about_an_order(book, report, stamp)
         elif isinstance(report, reports.Busted):
             self._amendments.bust(book, report, stamp)
@@ -61,6 +61,9 @@ class ReportRelay:
             self._amendments.correct(book, report, stamp)
         elif isinstance(report, reports.Cleared):
             self._orders.clear(book)
+        else:
+            return False
+        return True
 
     def rejected(self, pending: PendingCommand, code: str, reason: str, stamp: ExecStamp) -> None:
         """Report that a book rejected this session's order, response, cancel or replace."""
@@ -91,7 +94,7 @@ class ReportRelay:
 
     def answered(self, pending: PendingCommand) -> None:
         """Make up for a finished command's own report, if that was among those missed."""
-        if isinstance(pending.command, _ENTRIES):
+        if type(pending.command) in _ENTRIES:
             for order in self._entered_by(pending):
                 if order.state == "pending":
                     self._inquire(order)
@@ -119,7 +122,7 @@ class ReportRelay:
         command = pending.command
         assert isinstance(command, _ENTRIES)
         orders = [self._orders.open_order(pending.book, command.id)]
-        if isinstance(command, commands.Cross):
+        if type(command) is commands.Cross:
             orders.append(self._orders.open_order(pending.book, command.contra))
         return [order for order in orders if order is not None and order.number == pending.number]
 

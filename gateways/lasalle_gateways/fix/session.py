@@ -36,6 +36,8 @@ MAX_EARLY: Final = 4 * 1024 * 1024  # bytes kept behind a gap; the rest is asked
 MAX_STALL: Final = 10 * SECOND  # without reading, if that backlog is of reports
 LOGOUT_WAIT: Final = 2 * SECOND
 
+_WAITING: Final = Progress.WAITING  # an enum is slow to look a member up in
+
 
 class SessionState(Enum):
     """Where a session stands with its connection; the module's diagram shows the moves."""
@@ -164,7 +166,7 @@ class FixSession:
             if message is not None:
                 try:
                     progress = self.application.on_resume() if started else self._act(message)
-                    if progress is Progress.WAITING:
+                    if progress is _WAITING:
                         self.waiting = self._started = True
                         return
                 except SessionReject as fault:
@@ -373,7 +375,7 @@ class FixSession:
         return self.outbox.greet(logon)
 
     def _swap_sub_ids(self, message: FixMessage) -> None:
-        if self.profile.dialect == "cboe" and ("SenderSubID" in message or message.name == "Logon"):
+        if self.dialect.cboe and ("SenderSubID" in message or message.name == "Logon"):
             self.outbox.address(message.get("TargetSubID", ""), message.get("SenderSubID", ""))
 
     def _say_goodbye(self, text: str) -> None:

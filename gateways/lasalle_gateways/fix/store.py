@@ -27,10 +27,12 @@ _CACHED: Final = 20_000  # rows of one map
 _PAGE: Final = 500
 _BUSY: Final = 200  # look-ups that found nothing, after which a map gets a filter of its keys
 _AT_ONCE: Final = 64  # rows in one statement, which costs a third of a statement for each
-_INSERTS: Final = [
-    "INSERT OR REPLACE INTO rows VALUES " + ", ".join(["(?, ?, ?)"] * rows)
-    for rows in range(_AT_ONCE + 1)
-]
+# With OR FAIL, SQLite copies no pages to undo half a statement. A failure ends the gateway anyway.
+_INSERT: Final = (
+    "INSERT OR FAIL INTO rows VALUES {}"
+    " ON CONFLICT (shelf, key) DO UPDATE SET value = excluded.value"
+)
+_INSERTS: Final = [_INSERT.format(", ".join(["(?, ?, ?)"] * rows)) for rows in range(_AT_ONCE + 1)]
 _SCHEMA: Final = (
     "CREATE TABLE shelves (id INTEGER PRIMARY KEY, name TEXT UNIQUE)",
     "CREATE TABLE rows (shelf, key, value, PRIMARY KEY (shelf, key)) WITHOUT ROWID",
@@ -64,11 +66,10 @@ class Store:
     def __init__(self, path: Path | str, sync: bool = True) -> None:
         self.touched: list[StoredMap[Any, Any]] = []
         try:
-            self.db = sqlite3.connect(path, cached_statements=2 * _AT_ONCE + 32)
+            self.db = sqlite3.connect(path)
             self.db.execute("PRAGMA locking_mode = EXCLUSIVE")
             self.db.execute("PRAGMA journal_mode = WAL")
             self.db.execute(f"PRAGMA synchronous = {'FULL' if sync else 'OFF'}")
-            self.db.execute("PRAGMA temp_store = MEMORY")  # a statement of many rows needs some
             (written,) = self.db.execute("PRAGMA user_version").fetchone()
             if written > FORMAT:
                 raise UserError(f"{path} was written by a later release of lasalle; upgrade it")

@@ -11,8 +11,8 @@ from lasalle_core.values.symbols import is_strategy
 from lasalle_gateways.fix.cboe.outbound import liquidity
 from lasalle_gateways.fix.framing import SOH, timestamp
 from lasalle_gateways.fix.instruments import reported_instrument
-from lasalle_gateways.fix.records import ExecStamp, FixOrder
-from lasalle_gateways.fix.terms import echo_terms, ord_type
+from lasalle_gateways.fix.records import ENDED, ExecStamp, FixOrder
+from lasalle_gateways.fix.terms import echo_terms
 from lasalle_gateways.fix.values import average, dollars
 from lasalle_gateways.fix.writing import Dialect, Fields
 
@@ -105,7 +105,7 @@ class ReportTemplates:
             self._time, self._stamp = stamp.time, timestamp(stamp.time)
         account = f"1={account}\x01" if account else ""
         limit = "" if price is None else f"44={dollars(price)}\x01"
-        leaves = order.qty - filled if order.open else 0
+        leaves = 0 if order.state in ENDED else order.qty - filled
         return (
             f"37={order.public_id}\x01{ids}17={stamp.exec_id}\x01{self._transaction}"
             f"150={type}\x0139={status}\x01{account}{instrument}54={order.side}\x01"
@@ -135,3 +135,10 @@ class ReportTemplates:
                 self._terms.clear()
             written = self._terms[key] = WrittenTerms(order, self.dialect)
         return written
+
+
+def ord_type(order: FixOrder) -> str:
+    """Give OrdType: market, limit, stop or stop-limit."""
+    if order.stop is None:
+        return "1" if order.price is None else "2"
+    return "3" if order.price is None else "4"

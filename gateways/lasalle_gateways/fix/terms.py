@@ -13,7 +13,6 @@ from lasalle_core.messages.terms import TERMS
 from lasalle_core.values.limits import MAX_ID
 from lasalle_gateways.fix.dictionary import describe
 from lasalle_gateways.fix.reading import FieldBlock
-from lasalle_gateways.fix.records import FixOrder
 from lasalle_gateways.fix.values import (
     ORIGIN_FIELDS,
     SIDES,
@@ -148,10 +147,3 @@ def changed_term(terms: Mapping[str, Any], replace: FieldBlock, qty: int) -> str
             if asked != value and (asked or TERMS[name].kind != "flag") and asked is not None:
                 return given[0]
     return None
-
-
-def ord_type(order: FixOrder) -> str:
-    """Give OrdType: market, limit, stop or stop-limit."""
-    if order.stop is None:
-        return "1" if order.price is None else "2"
-    return "3" if order.price is None else "4"
