@@ -112,6 +112,7 @@ BENCHMARKS = {
         quick=False,
         parts={"round-trip": _at_most(1.8), "throughput": _at_least(0.4)},
     ),
+    "fix-peer": Benchmark(fix.fix_peer, "QuickFIX", _at_least(1)),
     "http": Benchmark(http.http, "Client", quick=False),
     "opening": Benchmark(mechanisms.opening, "the whole rotation", quick=False),
     "workload": Benchmark(_workload, "liquibook", by_default=lambda: False),

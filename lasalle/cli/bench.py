@@ -21,8 +21,8 @@ def bench(
             "round-trip-synced, round-trip-replicated, throughput, throughput-batched, "
             "stock-option, auction-lateness, growth, complex-growth, shared-leg, stock-tick, "
             "scaling, stall, memory, "
-            "memory-finished, latency, latency-synced, load, shards, client, fix, http, "
-            "opening.",
+            "memory-finished, latency, latency-synced, load, shards, client, fix, fix-peer, "
+            "http, opening.",
         ),
     ] = None,
     quick: Annotated[
@@ -67,8 +67,9 @@ def bench(
     else:
         print(tables.machine(compiled), end="\n\n")
         Console(width=200).print(tables.table(found, judged=data is None))
-    if any(figure.baseline is None for figure in found):
-        print('liquibook is missing; `pip install ".[bench]"` adds it', file=sys.stderr)
+    for peer in sorted({catalog.benchmark_of(it).baseline for it in found if it.baseline is None}):
+        extra = "bench" if peer == "liquibook" else "peers"
+        print(f'{peer} is missing; `pip install ".[{extra}]"` adds it', file=sys.stderr)
     if plot is not None and "load" not in invalid:
         try:
             plot.write_text(draw(found))

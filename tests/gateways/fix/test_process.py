@@ -18,7 +18,7 @@ from lasalle.config import load_plan
 from lasalle.testing import Market
 from lasalle_core.errors import UserError
 from lasalle_core.net.status import read_status
-from lasalle_gateways.fix.initiator import Initiator, cancel, field, order
+from lasalle_gateways.fix.initiator import Initiator, cancel, connect, field, order
 from lasalle_gateways.fix.peer import MAX_MESSAGE
 from lasalle_gateways.fix.process import MAX_ANONYMOUS
 from lasalle_gateways.fix.session import MAX_BACKLOG
@@ -105,7 +105,7 @@ def test_the_log_is_readable_and_keeps_no_password(market):
 
 
 def test_the_initiator(market):
-    initiator = Initiator(market.fix, "QUICK")
+    initiator = Initiator(connect(market.fix), "QUICK")
     initiator.send([order("a", C45, "buy", 1, 500), cancel("b", "a", C45, "buy")])
     got = initiator.receive()
     got += initiator.receive() if len(got) < 2 else []

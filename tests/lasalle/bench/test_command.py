@@ -34,6 +34,7 @@ TARGETS = {
     "stall": "<= 1",
     "memory": "<= 1",
     "memory-finished": "<= 1",
+    "fix-peer": ">= 1",
 }
 PARTS = {
     "latency": ["p50", "p90", "p99", "p99.9"],
