@@ -13,7 +13,6 @@ from lasalle_core.engine.sequencer import Batch, Mailbox
 from lasalle_core.messages import internal, queries, wire
 from lasalle_core.messages.commands import Cancel, MassQuote
 from lasalle_core.messages.reports import Cancelled
-from lasalle_core.server import credits
 from lasalle_core.server.book_server import PULSE, SESSION_TIMEOUT
 from lasalle_core.values import limits
 from lasalle_core.values.listing import Membership
@@ -132,9 +131,9 @@ class TestQuestions:
         cluster.network.largest.clear()
         return fund, cluster.sequencer("XYZ").answer("FUND", queries.AskAccount())
 
-    def test_a_long_answer_leaves_its_shard_in_pieces_within_the_window(self, monkeypatch):
-        monkeypatch.setattr(credits, "RESULTS_WINDOW", 500_000)
+    def test_a_long_answer_leaves_its_shard_in_pieces_within_the_window(self):
         fund, true = self.long_account(6_000)
+        fund.cluster.servers[SHARD]._credits.results.size = 500_000
         wiretap = fund.cluster.network
         wiretap.lost = ["credit"]
         wiretap.sizes.clear()
