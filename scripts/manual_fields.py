@@ -14,7 +14,8 @@ class FieldComments(griffe.Extension):
             attr.docstring = griffe.Docstring(comment[2:], parent=attr)
 
     def on_class_members(self, *, cls, **_):
-        """Show a default only if it is a constant. Any other value is how the field is made."""
+        """Show a default only if it is a literal. Any other value is how the field is made."""
+        literal = str | griffe.ExprTuple
         for member in cls.members.values():
-            if isinstance(member, griffe.Attribute) and not isinstance(member.value, str):
+            if isinstance(member, griffe.Attribute) and not isinstance(member.value, literal):
                 member.value = None
