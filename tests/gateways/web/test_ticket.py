@@ -179,9 +179,10 @@ def test_an_ioc_that_trades_nothing_a_bust_and_an_order_on_the_floor(desk, page)
     page.choose("tif", "ioc")
     page.type("price", "2.05")
     page.press("#send")
-    unfilled = "cancelled: immediate-or-cancel, and nothing more could trade at once"
+    unfilled = "cancelled: an immediate-or-cancel order cannot rest"
     states = "waiting for a floor broker, on PAR", "busted", unfilled
-    page.reads("#outcome.warn", f"nothing traded, {unfilled}")
+    page.reads("#outcome.warn", "Nothing traded. web-")
+    page.reads("#outcome.warn", f"was {unfilled}")
     desk.control.bust(desk.own.buy(2, CALL, "2.20").fills[0])
     desk.control.set_away(HIGHER, "0.45", 10, "0.55", 10)
     desk.own.buy(1, HIGHER, "0.55")

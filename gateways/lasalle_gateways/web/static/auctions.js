@@ -1,6 +1,6 @@
 // Auctions as they run, and how each was allocated.
 
-import { $, h, list, onPress, say, steady } from "./dom.js";
+import { $, h, list, onPress, say, steady, unbroken } from "./dom.js";
 import { mechanism, step } from "./steps.js";
 import { count, family, name, price, time } from "./words.js";
 
@@ -31,7 +31,7 @@ export function drawAuctions({ auctions, now, settings, platform, name: home }) 
     h(auction.running ? "div.card.running" : "div.card", { title: auction.symbol },
       h("div.line", null,
         h(`span.kind.${auction.kind}`, { title: mechanism(auction.kind) }, auction.kind),
-        h("b.name", null, name(auction.symbol, home)),
+        h("b.name", null, unbroken(name(auction.symbol, home))),
         auction.yours && h("span.warn", null, "yours")),
       h("div.line.dim", null, h("span.name", null, request(auction)), h("span.result", null, state(auction))),
       auction.running ? countdown(auction) : allocation(auction),

@@ -1,6 +1,6 @@
 // The depth ladder, the tape and the complex books.
 
-import { $, fill, h, list, say } from "./dom.js";
+import { $, fill, h, list, say, unbroken } from "./dom.js";
 import { mechanism, step } from "./steps.js";
 import { count, family, market, name, price, time } from "./words.js";
 
@@ -43,7 +43,7 @@ export function drawTape({ tape, name: home }) {
   list($("#tape .rows"), tape, (print) => `${home} ${print.number}`, (print) =>
     h(print.busted ? "div.row.busted" : "div.row", { title: `${print.symbol}. ${mechanism(print.via)}: ${step(print.via, print.rule)}.` },
       h("span.dim", null, time(print.time)),
-      h("span", null, name(print.symbol, home)),
+      h("span", null, unbroken(name(print.symbol, home))),
       h("span", null, count(print.qty)),
       print.was == null
         ? h("span", null, price(print.price))
@@ -63,7 +63,7 @@ export function drawComplex({ strategies, strategy_count: all, name: home }) {
     h("div.row", { title: top.symbol },
       h("span", null,
         top.yours.length > 0 && h("span.warn", null, `your ${top.yours.join(" and ").replace("ask", "offer")} `),
-        name(top.symbol, home), h("span.dim.extra", null, ` ${family(top.symbol)}`)),
+        unbroken(name(top.symbol, home)), h("span.dim.extra", null, ` ${family(top.symbol)}`)),
       h("span.dim", null, count(top.bid_size)),
       quote(top, "bid", "sell"),
       quote(top, "ask", "buy"),

@@ -11,6 +11,10 @@ export function h(name, attributes, ...children) {
   return furnish(element, attributes, children);
 }
 
+/** A strategy's name, which may wrap only between its legs or before its expiry. */
+export const unbroken = (name) =>
+  name.split(/(?<=·) | (?=[+−]\d)/).flatMap((part) => [" ", h("span.unbroken", null, part)]).slice(1);
+
 export const svg = (tag, attributes, ...children) =>
   furnish(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 

@@ -1,6 +1,6 @@
 // The orders of the page's firm in the class on view, a page at a time.
 
-import { $, h, list, onFirstPress, say, steady } from "./dom.js";
+import { $, h, list, onFirstPress, say, steady, unbroken } from "./dom.js";
 import { addressable, orderPath, post, v1 } from "./exchange.js";
 import { explain } from "./why.js";
 import { count, name, progress } from "./words.js";
@@ -103,7 +103,7 @@ function drawOrder(order) {
   return h("div.card", { title: order.symbol },
     h("div.line", null,
       h(`b.${order.side}`, null, `${order.side} ${count(order.qty)}`),
-      h("span.name", null, name(order.symbol, order.class_name)),
+      h("span.name", null, unbroken(name(order.symbol, order.class_name))),
       h("span", null, terms.filter(Boolean).join(" "))),
     h("div.line", null,
       h("span.name.dim.id", { title: order.id }, order.id),

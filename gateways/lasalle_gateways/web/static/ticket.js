@@ -276,7 +276,7 @@ export class Ticket {
 function outcome(order, changed, repeated) {
   if (repeated) return ["warn", `Nothing was sent: ${order.id} is this very order, from before.`];
   if (order.state === "cancelled") {
-    return ["warn", `${order.id}: ${order.filled ? "" : "nothing traded, "}${progress(order)}`];
+    return ["warn", `${order.filled ? order.id : `Nothing traded. ${order.id} was`} ${progress(order)}`];
   }
   return ["good", changed ? `Changed ${order.id}` : `Accepted as ${order.id}`];
 }

@@ -17,7 +17,7 @@ export async function explain(order) {
         h("b.name", null, `${made.side === "buy" ? "Bought" : "Sold"} ${count(made.qty)} at ${made.price}`),
         h("span.dim", null, `trade ${made.trade} · ${time(made.time / 1e6)}`)),
       h("p", null, `${mechanism(made.via)}: ${step(made.via, made.rule)}.`),
-      made.legs.map((leg) => h("p.dim", null, `↳ ${leg.side} ${count(leg.qty)} ${name(leg.symbol, home)} at ${leg.price}`)))));
+      made.legs.map((leg) => h("p.dim", null, `↳ ${leg.side} ${count(leg.qty)} × ${name(leg.symbol, home)} at ${leg.price}`)))));
   say($("#why pre"), "Reading the journal…");
   $("#why").showModal();
   asked = order;
