@@ -7,6 +7,7 @@ from decimal import Decimal
 import pytest
 from msgspec.structs import replace
 
+from lasalle.cli.statement import statement as print_statement
 from lasalle.history.audit import verify
 from lasalle.history.statement import statement
 from lasalle.testing import Market as RealMarket
@@ -204,3 +205,12 @@ def test_a_clock_in_real_time_waits_at_the_next_day(data):
     assert ([it.id for it in first.trades], len(first.exercises)) == (["call", "fifty"], 1)
     assert (today.date, [it.id for it in today.trades]) == ("2007-10-26", ["shares"])
     assert verify(data).problems == []
+
+
+def test_the_printed_statement_says_in_words_what_an_adjustment_was(data, capsys):
+    with Market(data) as market:
+        market.quote()
+        market.send("FUND", "XYZ", order("a", price=12_000))
+        market.send("operator", "XYZ", Reset())
+    print_statement("FUND", data)
+    assert "  the operator reset the book  XYZ   120.00\n" in capsys.readouterr().out
