@@ -66,6 +66,8 @@ def suspend(awaitable: Awaitable[T]) -> T:
 class AsyncVenue(Venue):
     """A session over sockets that the running event loop watches. Use it within `suspending`."""
 
+    blocks = False
+
     def __init__(self, name: str, find: FindExchange, log: str | os.PathLike[str] | None) -> None:
         self.name = name
         self.id_prefix = f"{os.urandom(6).hex()}-"

@@ -33,26 +33,27 @@ class Interventions(Trader):
 
     def par_book(self, order: Order | Report, *, wait: bool = True) -> None:
         """Send an order from the floor to the book. A `routed` report names it as well."""
-        self._sender.send(order.class_name, commands.Par(order.firm, order.id, "book"), wait=wait)
+        self._par(order, commands.Par(order.firm, order.id, "book"), wait)
 
     def par_auction(self, order: Order | Report, *, wait: bool = True) -> None:
         """Start a COA for a complex order on the floor."""
-        self._sender.send(
-            order.class_name, commands.Par(order.firm, order.id, "auction"), wait=wait
-        )
+        self._par(order, commands.Par(order.firm, order.id, "auction"), wait)
 
     def par_away(self, order: Order | Report, *, wait: bool = True) -> None:
         """Send a simple order from the floor, through Linkage, to a better price away."""
-        self._sender.send(order.class_name, commands.Par(order.firm, order.id, "away"), wait=wait)
+        self._par(order, commands.Par(order.firm, order.id, "away"), wait)
 
     def par_trade(
         self, order: Order | Report, qty: int, price: PriceLike, contra: str, *, wait: bool = True
     ) -> None:
         """Report an open-outcry trade between an order on the floor and the firm `contra`."""
         terms = (whole(qty), units(price), text(contra, "firm"))
-        self._sender.send(
-            order.class_name, commands.Par(order.firm, order.id, "trade", *terms), wait=wait
-        )
+        self._par(order, commands.Par(order.firm, order.id, "trade", *terms), wait)
+
+    def _par(self, order: Order | Report, command: commands.Par, wait: bool) -> None:
+        if wait and isinstance(order, Order) and not self._sender.batching:
+            self._await_answer(order)
+        self._sender.send(order.class_name, command, wait=wait)
 
     # For tests.
 
@@ -168,6 +169,7 @@ class Interventions(Trader):
     def _whereabouts(self, order: Order | Fill | Report) -> tuple[str, str]:
         """Give the book and the firm of an order, or of the one that a report is about."""
         if isinstance(order, Order):
+            self._await_answer(order)
             book, accepted = order._book, order.state != "rejected"
         elif isinstance(order, Fill | Report):
             book = order.book if isinstance(order, Report) else self._book_of(order.symbol)
@@ -179,6 +181,24 @@ class Interventions(Trader):
             reason = "that is no order that the exchange has accepted, nor a report about one"
             raise Rejected(reason, "unknown-order", order.id)
         return book, order.firm
+
+    def _await_answer(self, order: Order) -> None:
+        """Wait until an order is no longer `sent`.
+
+        Till then it has no number, and a command that named its id could reach the book first.
+        """
+        link = order._trader._link
+        with link.venue.lock:
+            if order.state != "sent":
+                return
+            if not order._tracked.command_number:
+                if link is not self._link:  # in our own batch, our command follows it
+                    reason = f"order {order.id} is in a batch that has not been sent"
+                    raise Rejected(reason, "unknown-order", order.id)
+            elif link.venue.blocks:
+                link.wait_for(lambda: order.state != "sent", order._book, "; nothing was sent")
+            else:
+                raise UserError(f"order {order.id} is on its way; await its client's flush() first")
 
     def _end_refusals(self) -> None:
         self._disturb("*", "refuse", 0, times=0)

@@ -23,6 +23,7 @@ class Venue(ABC):
     lock: AbstractContextManager[object]
     id_prefix: str  # makes order ids that no other client of the firm makes
     where: str  # for messages
+    blocks = True  # else only its event loop may wait for it
     closed = False
 
     @abstractmethod

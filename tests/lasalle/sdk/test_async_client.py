@@ -33,6 +33,17 @@ def test_it_has_each_of_a_clients_calls_with_the_same_arguments():
 
 
 @on_a_loop
+async def test_the_operator_cannot_wait_for_an_order_that_only_the_loop_hears_of(live):
+    async with AsyncClient("FUND", live.data) as fund:
+        order = await fund.buy(1, C45, "0.50", wait=False)
+        with pytest.raises(UserError, match="await its client's flush"):
+            live.operator.fill(order, 1, "0.50")
+        await fund.flush()
+        live.operator.fill(order, 1, "0.50")
+        assert await order.wait(30) and order.filled == 1
+
+
+@on_a_loop
 async def test_a_buy_write_is_auctioned_while_other_tasks_run(live):
     quote_xyz(live.client("MM"))
     async with AsyncClient("FUND", live.data) as fund, AsyncClient("MM2", live.data) as maker:

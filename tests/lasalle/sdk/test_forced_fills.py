@@ -28,6 +28,27 @@ from tests.lasalle.sdk.markets import (
 )
 
 
+@simulated
+def test_an_order_that_is_still_on_its_way_is_waited_for(market, maker):
+    operator, slow = market.operator, market.client("FUND", latency="1s")
+    filled = slow.buy(5, C45, "0.50", wait=False)
+    operator.fill(filled, 5, "0.47")
+    cancelled = slow.buy(5, C45, "0.50", wait=False)
+    operator.cancel_order(cancelled)
+    operator.par_trade(slow.buy(1, RATIO, "-0.10", wait=False), 1, "-0.10", "MM")
+    slow.sleep("1s")
+    assert (filled.state, cancelled.state, slow.open_orders()) == ("filled", "cancelled", [])
+
+
+def test_an_order_that_is_on_its_way_to_rejection_does_not_stand_for_its_namesake(market, fund):
+    first = fund.buy(5, C45, "0.50", id="A")
+    with pytest.raises(Rejected, match="no order that the exchange has accepted"):
+        market.operator.fill(fund.buy(5, C45, "0.50", id="A", wait=False), 5, "0.47")
+    with fund.batch(), pytest.raises(Rejected, match="in a batch that has not been sent"):
+        market.operator.fill(fund.buy(5, C45, "0.50", id="A"), 5, "0.47")
+    assert market.operator.order_of("FUND", "A").filled == first.filled == 0
+
+
 def test_an_order_is_filled_in_part_and_then_cancelled(market, maker, fund):
     operator = market.operator
     order = fund.buy(5, C45, "0.50")
