@@ -12,8 +12,8 @@ from msgspec.structs import replace
 
 from lasalle.api.member import GLANCE, HttpMember
 from lasalle.api.order_log import LoggedOrder
+from lasalle.sdk.batches import Item, orders_in
 from lasalle.sdk.records import Rejected
-from lasalle.sdk.sender import Item, orders_in
 from lasalle_core.messages import commands
 from lasalle_core.messages.terms import given_terms
 from lasalle_gateways.web.endpoints import Created

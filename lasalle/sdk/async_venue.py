@@ -15,9 +15,9 @@ from typing import Any, Final, ParamSpec, TypeVar
 
 from greenlet import getcurrent, greenlet
 
+from lasalle.sdk.batches import Item
 from lasalle.sdk.live import FindExchange
 from lasalle.sdk.message_log import WireLog
-from lasalle.sdk.sender import Item
 from lasalle.sdk.trader import Trader
 from lasalle.sdk.units import Duration
 from lasalle.sdk.venue import Venue

@@ -1,7 +1,6 @@
 """A client's order tracker for each book, and the outcome of each command that it has sent."""
 
 from collections import deque
-from dataclasses import dataclass, field
 
 from lasalle.sdk.inbox import Inbox
 from lasalle.sdk.records import Missed, Rejected, labelled
@@ -19,15 +18,15 @@ from lasalle_core.values.symbols import class_of
 ANEW = "the market started anew"
 
 
-@dataclass(slots=True)
 class AwaitedFrame:
     """The commands of one frame, by their numbers, for whose outcome a call is waiting."""
 
-    book: str
-    first: int
-    last: int
-    done: bool = False
-    rejections: list[Rejected] = field(default_factory=list)
+    def __init__(self, book: str, first: int, last: int) -> None:
+        self.book = book
+        self.first = first
+        self.last = last
+        self.done = False
+        self.rejections: list[Rejected] = []
 
     def is_done(self) -> bool:
         return self.done
@@ -92,7 +91,7 @@ class ClientBlotter(Listener):
                 order.state = "cancelled" if order.reason else "filled"
             plain = order is None or order.terms is PLAIN
             queued.append(report if plain else labelled(report, order))
-        self.inbox.put(book, time, queued)
+        self.inbox.put(book, time, tuple(queued))  # which the garbage collector soon ignores
 
     def on_done(self, book: str, number: int) -> None:
         awaited = self.awaited[book]

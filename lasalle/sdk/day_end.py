@@ -2,9 +2,10 @@
 
 from typing import Literal
 
+from lasalle.sdk.batches import Item
 from lasalle.sdk.link import ExchangeLink
 from lasalle.sdk.records import Rejected
-from lasalle.sdk.sender import CommandSender, Item
+from lasalle.sdk.sender import CommandSender
 from lasalle_core.messages.commands import Control
 from lasalle_core.messages.queries import Circular
 from lasalle_core.values.symbols import stock_book

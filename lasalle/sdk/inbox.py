@@ -4,6 +4,8 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from lasalle.sdk.records import Missed
 from lasalle.sdk.venue import Venue
 from lasalle_core.client.book_view import BookView
@@ -13,12 +15,13 @@ from lasalle_core.messages import feed
 from lasalle_core.messages.base import Message
 from lasalle_core.values.symbols import class_of, is_stock_book, partner
 
-UNREAD: Final = 200_000
+UNREAD = 200_000
 PAIRED: Final = (feed.DayEnded, feed.DayBegun, feed.Configured)  # a class and its stock send each
 
 Batch = tuple[bool, str, int, Sequence[Message]]  # whether it is from the feed, book, time, items
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Inbox:
     """Queues batches up to a bound. Past it the oldest go, and a `missed` item stands for them."""
 

@@ -1,7 +1,7 @@
 """A trader's session on a venue: logging on, asking questions and waiting for the exchange."""
 
 from collections.abc import Callable, Iterable
-from typing import Final, TypeVar
+from typing import Final, NoReturn, TypeVar
 
 from lasalle.sdk.blotter import ClientBlotter
 from lasalle.sdk.inbox import FeedQueue
@@ -28,7 +28,7 @@ class ExchangeLink:
         self.venue = venue
         self.blotter = ClientBlotter(venue, classes)
         self.feed = FeedQueue(venue)
-        self._timeout = timeout
+        self.timeout = timeout
         venue.open(self.blotter, self.feed)
         try:
             self._log_on(classes or [])
@@ -82,12 +82,16 @@ class ExchangeLink:
 
     def wait_for(self, done: Callable[[], object], whom: str, advice: str = "") -> None:
         """Wait until `done()`, or raise a TimeoutError that says who did not answer."""
-        if not self.venue.wait(done, self._timeout):
-            self.check_open()
-            limit = format_duration(self._timeout)
-            if refusal := self.venue.refusal():
-                advice = f": {refusal}" + advice * (self.venue.session.directory is not None)
-            raise TimeoutError(f"no answer from {whom} {self.venue.where} in {limit}{advice}")
+        if not self.venue.wait(done, self.timeout):
+            self.give_up(whom, advice)
+
+    def give_up(self, whom: str, advice: str) -> NoReturn:
+        """Raise the error of a wait that has ended with no answer."""
+        self.check_open()
+        limit = format_duration(self.timeout)
+        if refusal := self.venue.refusal():
+            advice = f": {refusal}" + advice * (self.venue.session.directory is not None)
+        raise TimeoutError(f"no answer from {whom} {self.venue.where} in {limit}{advice}")
 
     def check_open(self) -> None:
         if self.venue.closed:

@@ -101,7 +101,7 @@ class MarketReader:
             books = []
             for name in names:
                 if market or auctions:
-                    follower.follow(name, market, auctions)
+                    follower.follow(name, bool(market), bool(auctions))
                     books.append(name)
                 if stock:
                     follower.follow(stock_book(name))
@@ -120,7 +120,7 @@ class MarketReader:
                     event_of(book, time, told)
                     for _, book, time, batch in self._link.feed.inbox.take()
                     for event in batch
-                    if not isinstance(event, feed.Depth)
+                    if type(event) is not feed.Depth
                     and (told := self._link.feed.once(book, event)) is not None
                 ]
                 if events or not more:
@@ -188,7 +188,7 @@ class MarketReader:
 
     def auctions(self, class_name: str, timeout: Duration | None = 0) -> list[Auction]:
         """List a class's running auctions, waiting up to `timeout` for one. This subscribes."""
-        follower = self._link.venue.follower
+        follower, class_name = self._link.venue.follower, self._link.books.named(class_name)
         with self._link.venue.lock:
             if self._followed(class_name, AUCTIONS) is None:
                 self.follow(class_name, market=False, stock=False)

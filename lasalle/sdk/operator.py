@@ -14,7 +14,8 @@ from lasalle.sdk.house import move_house, quote_morning
 from lasalle.sdk.interventions import Interventions
 from lasalle.sdk.new_class import ask_launcher, class_request
 from lasalle.sdk.records import Rejected
-from lasalle.sdk.trader import Trader, quote_row
+from lasalle.sdk.tickets import quote_row
+from lasalle.sdk.trader import Trader
 from lasalle.sdk.units import DateLike, Duration, choice, date_text, nanoseconds, text, units
 from lasalle_core.messages import commands
 from lasalle_core.messages.mass_quotes import mass_quotes

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import datetime
 import weakref
 from collections.abc import Callable
@@ -134,7 +133,7 @@ class Order:
 
     def __copy__(self) -> Order:
         """Give the order as it stands now. Later reports do not change the copy."""
-        return Order(self._trader, self._book, copy.copy(self._tracked), self.firm)
+        return Order(self._trader, self._book, self._tracked.copy(), self.firm)
 
     def __repr__(self) -> str:
         price = "market" if self.price is None else self.price

@@ -1,19 +1,18 @@
 """The calls that enter, change and find a firm's orders and auction responses."""
 
 import datetime
-import itertools
 from collections.abc import Callable
-from typing import Any, Concatenate, Final, Literal, ParamSpec
+from typing import Any, Concatenate, Literal, ParamSpec
 
+from lasalle.sdk.batches import orders_in
 from lasalle.sdk.link import ExchangeLink
 from lasalle.sdk.order import OPEN, Order, order_for
 from lasalle.sdk.portfolio import PortfolioReader
 from lasalle.sdk.records import Auction, Rejected
-from lasalle.sdk.sender import CommandSender, orders_in
+from lasalle.sdk.sender import CommandSender
+from lasalle.sdk.tickets import SIDES, Tickets
 from lasalle.sdk.units import (
-    DEFAULT_TERMS,
     choice,
-    term_converter,
     term_value,
     text,
     units,
@@ -24,15 +23,10 @@ from lasalle_core.client.tracker import TrackedOrder
 from lasalle_core.errors import UserError
 from lasalle_core.messages import commands, queries
 from lasalle_core.messages.base import Effect, Origin, Side, Tif
-from lasalle_core.values.limits import MAX_SYMBOL
 from lasalle_core.values.prices import PriceLike
 from lasalle_core.values.symbols import firm_of
 
 P = ParamSpec("P")
-
-_SIDES: Final[tuple[Side, ...]] = ("buy", "sell")
-_convert_choices: Final = term_converter("choice", "flag", "date", "text")
-_convert_prices: Final = term_converter("price")
 
 
 def _typed_as(
@@ -49,7 +43,7 @@ class OrderDesk(PortfolioReader):
         super().__init__(link)
         self.firm = firm_of(link.venue.name)
         self._sender = CommandSender(link)
-        self._serials = itertools.count(1)
+        self._tickets = Tickets(link.blotter, link.venue.id_prefix)
 
     def submit(
         self,
@@ -73,27 +67,8 @@ class OrderDesk(PortfolioReader):
         wait: bool = True,
     ) -> Order:
         """Send an order. It returns once accepted, with whatever it traded on arrival."""
-        # In the order of TERMS.
-        terms: list[Any] = [tif, origin, aon, stop, coa, expires, account, effect]
-        terms += (post_only, iso, book_only)
-        book = self._book_of(symbol)
-        try:
-            side = choice(side, "side", _SIDES)
-            if plain := terms == DEFAULT_TERMS:
-                terms = DEFAULT_TERMS
-            else:
-                _convert_choices(terms)
-            id = self._new_id() if id is None else text(id, "id")
-            qty, limit = whole(qty), None if price is None else units(price)
-            if not plain:
-                _convert_prices(terms)
-        except UserError as error:
-            raise Rejected(str(error), "malformed", symbol=symbol) from None
-        symbol = str(symbol)
-        command = commands.Order(id, symbol, side, qty, limit, *terms)
-        tracked = TrackedOrder(id, symbol, side, qty, limit)
-        if not plain:
-            tracked.terms = command
+        terms = (tif, origin, aon, stop, coa, expires, account, effect, post_only, iso, book_only)
+        book, command, tracked = self._tickets.order(side, qty, symbol, price, id, terms)
         order = Order(self, book, tracked, self.firm)
         self._sender.send(book, command, tracked, wait=wait)
         return order
@@ -133,10 +108,10 @@ class OrderDesk(PortfolioReader):
         book = self._book_of(symbol)
         try:
             command = commands.Cross(
-                self._new_id() if id is None else text(id, "id"),
-                self._new_id() if contra_id is None else text(contra_id, "contra_id"),
+                self._tickets.new_id() if id is None else text(id, "id"),
+                self._tickets.new_id() if contra_id is None else text(contra_id, "contra_id"),
                 str(symbol),
-                choice(side, "side", _SIDES),
+                choice(side, "side", SIDES),
                 whole(qty),
                 units(price),
                 auto_match=match is not None,
@@ -158,7 +133,7 @@ class OrderDesk(PortfolioReader):
     def cancel(self, order: Order | str, *, wait: bool = True) -> None:
         """Cancel what is left of an order or a response, given it or its id."""
         order = self._known(order)
-        self._sender.send(order._book, commands.Cancel(order.id), wait=wait)
+        self._sender.send(order._book, commands.Cancel(order._tracked.id), wait=wait)
 
     def replace(
         self,
@@ -200,9 +175,9 @@ class OrderDesk(PortfolioReader):
         Side and price go by the auction's spelling of a strategy, or by `symbol` if it is given.
         """
         try:
-            side = choice(side, "side", _SIDES)
+            side = choice(side, "side", SIDES)
             origin = term_value("origin", origin)
-            id = self._new_id() if id is None else text(id, "id")
+            id = self._tickets.new_id() if id is None else text(id, "id")
             qty, limit = whole(qty), units(price)
             symbol = None if symbol is None else text(symbol, "symbol")
         except UserError as error:
@@ -230,7 +205,8 @@ class OrderDesk(PortfolioReader):
         Of several that have had the id, this is the latest, or the one with this `number`.
         """
         link = self._link
-        question = queries.AskOrder(text(id, "id"), whole(number, "number"))
+        id, number = text(id, "id"), whole(number, "number")
+        question = queries.AskOrder(id, number)
         with link.venue.lock:
             trackers = link.blotter.trackers
             found = [(book, tracker.find(id, number)) for book, tracker in trackers.items()]
@@ -248,16 +224,13 @@ class OrderDesk(PortfolioReader):
                     return order_for(self, book, tracker.looked_up(status))
         return None
 
-    def _new_id(self) -> str:
-        return f"{self._link.venue.id_prefix}{next(self._serials)}"
-
     def _known(self, order: Order | str) -> Order:
         """Find the firm's order, given it or its id, or raise `Rejected`."""
         found = order if isinstance(order, Order) else self.order(order)
         if found is None or found.firm != self.firm:
             id = order.id if isinstance(order, Order) else order
             raise Rejected(f"{self.firm} has no order {id}", "unknown-order", id)
-        if found.state not in OPEN:
+        if found._tracked.state not in OPEN:
             self._check_id_is_its_own(found)
         return found
 
@@ -271,10 +244,7 @@ class OrderDesk(PortfolioReader):
             raise Rejected(reason, "too-late", ended.id)
 
     def _book_of(self, symbol: str) -> str:
-        try:
-            return self._link.blotter.books.of(symbol)
-        except UserError as error:
-            raise Rejected(str(error), "unknown-symbol", symbol=str(symbol)[:MAX_SYMBOL]) from None
+        return self._tickets.book_of(symbol)
 
 
 def _match_limit(match: PriceLike | None) -> int | None:

@@ -15,10 +15,10 @@ from typing import Final
 import msgspec
 
 from lasalle.config.schedule import Schedule
+from lasalle.sdk.batches import Item
 from lasalle.sdk.house import quote_morning
 from lasalle.sdk.operator import Operator
 from lasalle.sdk.records import Rejected
-from lasalle.sdk.sender import Item
 from lasalle.sdk.strategy import Strategy
 from lasalle_core.house.renewal import LAST_DATE
 from lasalle_core.messages import commands

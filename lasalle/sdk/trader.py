@@ -5,17 +5,13 @@ from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from typing import Final, Self
 
+from lasalle.sdk.batches import Item
 from lasalle.sdk.link import ExchangeLink
 from lasalle.sdk.order_desk import OrderDesk
 from lasalle.sdk.records import Fill, Rejected, Report, Top, report_of, top_of
-from lasalle.sdk.sender import Item
 from lasalle.sdk.strategy import Strategy, StrategyRunner
-from lasalle.sdk.units import (
-    Duration,
-    nanoseconds,
-    units_or_none,
-    whole,
-)
+from lasalle.sdk.tickets import quote_row
+from lasalle.sdk.units import Duration, nanoseconds, whole
 from lasalle.sdk.venue import Venue
 from lasalle_core.errors import UserError
 from lasalle_core.messages import commands, feed, queries
@@ -83,16 +79,7 @@ class Trader(OrderDesk):
 
     def mass_quote(self, quotes: Iterable[QuoteLike], *, wait: bool = True) -> None:
         """Quote rows of (symbol, bid, bid_size, ask, ask_size). Each stands or falls by itself."""
-        by_book: dict[str, list[commands.QuoteRow]] = {}
-        refused = []
-        for symbol, bid, bid_size, ask, ask_size in quotes:
-            try:
-                book = self._book_of(symbol)
-                row = quote_row(symbol, bid, bid_size, ask, ask_size)
-            except Rejected as error:
-                refused.append(error)
-            else:
-                by_book.setdefault(book, []).append(row)
+        by_book, refused = self._tickets.quote_rows(quotes)
         items: list[Item] = [
             (book, command, None) for book, rows in by_book.items() for command in mass_quotes(rows)
         ]
@@ -186,13 +173,3 @@ class Trader(OrderDesk):
         with self._link.venue.lock:
             self._stopping = True
             self._link.venue.sent()
-
-
-def quote_row(
-    symbol: str, bid: PriceLike | None, bid_size: int, ask: PriceLike | None, ask_size: int
-) -> commands.QuoteRow:
-    """Convert a user's quote for the wire, or raise `Rejected`."""
-    try:
-        return str(symbol), units_or_none(bid), whole(bid_size), units_or_none(ask), whole(ask_size)
-    except UserError as error:
-        raise Rejected(str(error), "malformed", symbol=symbol) from None

@@ -21,8 +21,6 @@ T = TypeVar("T")
 Duration = float | str | datetime.timedelta  # a number is seconds; text is like "500ms"
 DateLike = datetime.date | str  # text is like 2007-10-25
 
-DEFAULT_TERMS = [term.default for term in TERMS.values()]
-
 _WHOLE = re.compile(r"\s*([+-]?\d{1,40})(?:\.0*)?\s*", re.ASCII)
 
 _parse = lru_cache(maxsize=1 << 17, typed=True)(parse_price)

@@ -54,14 +54,16 @@ class BookView:
     def apply(self, events: Iterable[feed.FeedEvent]) -> None:
         """Bring the view up to date with these events."""
         for event in events:
-            if isinstance(event, feed.Depth):
+            if type(event) is feed.Depth:
                 self._set_depth(event)
-            elif isinstance(event, feed.Top):
+            elif type(event) is feed.Top:
                 if event.bid is None and event.ask is None and is_strategy(event.symbol):
                     self.tops.pop(event.symbol, None)  # strategies come and go without limit
                 else:
                     self.tops[event.symbol] = event
-            elif isinstance(event, Away):
+            elif type(event) is feed.Print:
+                pass  # the third of the common kinds, which need not be tried against the rest
+            elif type(event) is Away:
                 self.away[event.symbol] = event
             elif isinstance(event, feed.Auction):
                 self.auctions[event.number] = event

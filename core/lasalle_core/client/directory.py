@@ -17,14 +17,14 @@ class BookDirectory:
         self.classes = sorted(classes)
         self._roots = {root: name for name, roots in classes.items() for root in roots}
         self._stocks = {name: stock_book(name) for name in classes}
-        self._found: dict[str, str] = {}
+        self.found: dict[str, str] = {}  # the books of symbols that `of` has been given
 
     def all(self) -> list[str]:
         return [book for name in self.classes for book in (name, stock_book(name))]
 
     def of(self, symbol: str) -> str:
         """Find the book of a series, stock or strategy; UserError if no class could list it."""
-        book = self._found.get(symbol) if isinstance(symbol, str) else None
+        book = self.found.get(symbol) if isinstance(symbol, str) else None
         if book is None:
             if not isinstance(symbol, str) or len(symbol) > MAX_SYMBOL or not symbol.isascii():
                 raise UserError(f"{str(symbol)[:40]!r} is not a series, a stock or a strategy")
@@ -32,9 +32,9 @@ class BookDirectory:
                 book = self._class_of(parse_strategy(symbol)[0][1])
             else:
                 book = self._stocks.get(symbol) or self._class_of(symbol)
-            if len(self._found) >= _REMEMBERED:
-                self._found.clear()
-            self._found[symbol] = book
+            if len(self.found) >= _REMEMBERED:
+                self.found.clear()
+            self.found[symbol] = book
         return book
 
     def named(self, name: str) -> str:

@@ -86,6 +86,8 @@ class WireSession:
         self.channels: dict[str, BookChannel] = {}
         self.watching = False  # gets reports, but does not keep the firm connected; then `poke`
         self.deadline = NEVER
+        # If set, it takes the place of `send` for new commands, and gets them before encoding too.
+        self.send_commands: Callable[[wire.Commands, bytes], None] | None = None
         self._send = send
         self._beat_interval = beat  # NEVER on a network that loses nothing
         self._retry = retry
@@ -133,7 +135,10 @@ class WireSession:
             and len(channel.in_flight) < WINDOW
         ):
             channel.in_flight.append(frame)
-            self._send(encoded)
+            if self.send_commands is None:
+                self._send(encoded)
+            else:
+                self.send_commands(frame, encoded)
         else:
             channel.waiting.append(frame)
         if channel.retry_at == NEVER:
@@ -222,7 +227,7 @@ class WireSession:
     def receive(self, frame: bytes, now: int) -> None:
         """Take a frame from the router, and tell the listener what is new in it."""
         message = ENVELOPES.one(frame)
-        if isinstance(message, wire.Reports):
+        if type(message) is wire.Reports:
             channel = self.channels.get(message.book)
             if channel is not None:
                 self._take_reports(channel, message, now)
@@ -259,33 +264,34 @@ class WireSession:
 
     def _take_reports(self, channel: BookChannel, message: wire.Reports, now: int) -> None:
         """Note what the book acknowledges, deliver its new reports, and ask for any in a gap."""
+        received, done, first, end = message.received, message.done, message.first, message.next
         moved = not channel.heard
         if moved:
-            self._first_answer(channel, message.received)
-        if message.received > channel.received:
-            channel.received = message.received
+            self._first_answer(channel, received)
+        if received > channel.received:
+            channel.received = received
             moved = True
         in_flight = channel.in_flight
-        while in_flight and in_flight[0].first + len(in_flight[0].commands) <= channel.received + 1:
+        while in_flight and _last_of(in_flight[0]) <= channel.received:
             in_flight.popleft()
-        if message.next > channel.latest:
-            channel.latest = message.next
+        if end > channel.latest:
+            channel.latest = end
         wanted = channel.wanted
-        if message.first <= wanted < message.next:
+        if first <= wanted < end:
             reports = REPORTS.each(message.reports)
-            if message.first < wanted:
-                del reports[: wanted - message.first]
+            if first < wanted:
+                del reports[: wanted - first]
             if reports:
                 moved = True
                 channel.wanted += len(reports)
                 self._deliver(channel.book, wanted, message.time, reports)
-        elif 0 < wanted < message.next and channel.chased != wanted:
+        elif 0 < wanted < end and channel.chased != wanted:
             channel.chased = wanted
             self._beat(channel)
-        if message.done > channel.done and channel.wanted >= message.next:
+        if done > channel.done and channel.wanted >= end:
             moved = True
-            channel.done = message.done
-            self.listener.on_done(channel.book, message.done)
+            channel.done = done
+            self.listener.on_done(channel.book, done)
         if channel.waiting:
             self._send_waiting(channel)
         if channel.done >= channel.sent and channel.wanted >= channel.latest:
@@ -333,7 +339,7 @@ class WireSession:
             frame = wire.Commands(wire.VERSION, self.name, channel.book, first, filler, LATEST)
             self._send(_encode(frame))
         for frame in channel.in_flight:
-            if frame.first + len(frame.commands) > expected:
+            if _last_of(frame) >= expected:
                 self._send(_encode(frame))
 
     def _take_refusal(self, why: wire.Refused) -> None:
@@ -404,3 +410,8 @@ class WireSession:
     def _wake_at(self, time: int) -> None:
         if time < self.deadline:
             self.deadline = time
+
+
+def _last_of(frame: wire.Commands) -> int:
+    """Give the number of a frame's last command."""
+    return frame.first + len(frame.commands) - 1

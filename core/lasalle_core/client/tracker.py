@@ -1,20 +1,23 @@
 """A firm's orders and holdings in one book, kept from the book's reports. It does no I/O."""
 
-import copy
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
-from weakref import WeakValueDictionary
 
 from msgspec.structs import replace
+from mypy_extensions import mypyc_attr
 
 from lasalle_core.client import order_state
 from lasalle_core.client.holdings import Holdings, with_correction
+from lasalle_core.client.weak_table import WeakTable
 from lasalle_core.messages import commands, reports
 from lasalle_core.messages.base import Side
 from lasalle_core.messages.queries import Account, OrderStatus
+from lasalle_core.messages.reports import Accepted, Cancelled, Fill
 from lasalle_core.messages.terms import PLAIN
 
 
+@mypyc_attr(weakrefs=True)
 class TrackedOrder:
     """An order or an auction response. Prices are in 1/10,000 of a dollar.
 
@@ -22,36 +25,19 @@ class TrackedOrder:
     ended while reports were being missed, and the book no longer knows how.
     """
 
-    __slots__ = (
-        "__weakref__",
-        "amount",
-        "command_number",
-        "filled",
-        "fills",
-        "id",
-        "leaves",
-        "order_number",
-        "price",
-        "qty",
-        "reason",
-        "side",
-        "state",
-        "symbol",
-        "terms",
-        "user_data",
-    )
-
     def __init__(self, id: str, symbol: str, side: Side, qty: int, price: int | None) -> None:
         self.id = id
         self.symbol = symbol
         self.side = side
-        self.qty = self.leaves = qty
+        self.qty = qty
+        self.leaves = qty
         self.price = price
         self.terms: commands.Order | OrderStatus = PLAIN  # read only the fields of `TERMS`
-        self.filled = self.amount = 0
+        self.filled = 0
+        self.amount = 0
         self.state = "sent"
         self.reason = ""  # why it was rejected or cancelled
-        self.fills: list[tuple[int, reports.Fill]] | tuple[()] = ()  # each with its time
+        self.fills: Sequence[tuple[int, Fill]] = ()  # each with its time
         self.order_number = 0  # the book's, once it has accepted the order
         self.command_number = 0  # of the command that sent it, if this session did
         self.user_data: Any = None  # free for the tracker's owner
@@ -69,6 +55,15 @@ class TrackedOrder:
         order = cls(command.id, command.symbol, command.side, command.qty, command.price)
         order.terms = command
         return order
+
+    def copy(self) -> "TrackedOrder":
+        """Make an order that stands as this one does now, with no `user_data`."""
+        twin = TrackedOrder(self.id, self.symbol, self.side, self.qty, self.price)
+        twin.terms, twin.state, twin.reason = self.terms, self.state, self.reason
+        twin.leaves, twin.filled, twin.amount = self.leaves, self.filled, self.amount
+        twin.order_number, twin.command_number = self.order_number, self.command_number
+        twin.fills = list(self.fills)
+        return twin
 
     def restate(self, status: OrderStatus) -> None:
         """Take the book's word for how the order stands."""
@@ -96,8 +91,8 @@ class OrderTracker:
         self.holdings = Holdings()
         self.live: dict[str, TrackedOrder] = {}  # by id
         self._session = session
-        self._finished: WeakValueDictionary[int, TrackedOrder] = WeakValueDictionary()  # by number
-        self._last_finished: WeakValueDictionary[str, TrackedOrder] = WeakValueDictionary()  # by id
+        self._finished: WeakTable[int, TrackedOrder] = WeakTable()  # by number
+        self._last_finished: WeakTable[str, TrackedOrder] = WeakTable()  # by id
         self._sent: deque[TrackedOrder] = deque()  # the book takes them in this order
         self._presumed: deque[TrackedOrder] = deque()  # ours by id alone, until a command is done
 
@@ -147,7 +142,8 @@ class OrderTracker:
         """Take the book's answer about an order whose reports were missed; None if it had none."""
         if status is None or not self._may_be(order, status):
             order.end("unknown", order.reason)
-            self._last_finished.setdefault(order.id, order)
+            if self._last_finished.get(order.id) is None:
+                self._last_finished.put(order.id, order)
         else:
             order.restate(status)
             self._keep(order)
@@ -169,11 +165,11 @@ class OrderTracker:
 
         A rejection changes nothing here, since it may be another session's: see `reject`.
         """
-        if isinstance(report, reports.Accepted):
+        if type(report) is Accepted:
             return self._accept(report)
-        if isinstance(report, reports.Fill):
+        if type(report) is Fill:
             return self._fill(time, report)
-        if isinstance(report, reports.Cancelled):
+        if type(report) is Cancelled:
             return self._cancel(report)
         if isinstance(report, reports.Replaced):
             return self._replace(report)
@@ -215,10 +211,9 @@ class OrderTracker:
             if order is None:
                 return None
             if self.live.get(order.id) is order:
-                theirs = self.live[order.id] = copy.copy(order)
-                theirs.user_data = None
-            self._last_finished.pop(order.id, None)
-            self._finished.pop(order.order_number, None)
+                self.live[order.id] = order.copy()
+            self._last_finished.discard(order.id)
+            self._finished.discard(order.order_number)
             order.order_number, order.filled, order.amount, order.fills = 0, 0, 0, ()
         order.end("rejected", reason)
         return order
@@ -258,14 +253,15 @@ class OrderTracker:
         if order.state == "live":
             self.live[order.id] = order
         elif order.order_number:
-            self._finished[order.order_number] = order
+            self._finished.put(order.order_number, order)
         else:
-            self._last_finished[order.id] = order
+            self._last_finished.put(order.id, order)
 
     def _finish(self, order: TrackedOrder) -> None:
-        self._last_finished[order.id] = self.live.pop(order.id)
+        del self.live[order.id]
+        self._last_finished.put(order.id, order)
         if order.order_number:
-            self._finished[order.order_number] = order
+            self._finished.put(order.order_number, order)
 
     def _live(self, id: str, order_number: int) -> TrackedOrder | None:
         """Find the live order that a report is about. One with no number yet learns it."""
@@ -276,7 +272,7 @@ class OrderTracker:
             order.order_number = order.order_number or order_number
         return order
 
-    def _accept(self, report: reports.Accepted) -> TrackedOrder:
+    def _accept(self, report: Accepted) -> TrackedOrder:
         new = report.order
         order = self._take_sent(report) if self._sent else None
         if order is None:
@@ -288,17 +284,18 @@ class OrderTracker:
             order.qty = order.leaves = new.qty
         order.order_number = report.order_number
         order.state = "live"
-        self.live[new.id] = order
+        self.live[order.id] = order
         return order
 
-    def _take_sent(self, report: reports.Accepted) -> TrackedOrder | None:
+    def _take_sent(self, report: Accepted) -> TrackedOrder | None:
         """Take the accepted order out of those that this session sent, if it is one of them."""
-        if not report.session:
+        session = report.session
+        if not session:
             if self._sent[0].id != report.order.id:
                 return None
             self._presumed.append(self._sent[0])
             return self._sent.popleft()
-        if report.session != self._session:
+        if session != self._session:
             return None
         if self._sent[0].command_number == report.number:
             return self._sent.popleft()
@@ -307,27 +304,28 @@ class OrderTracker:
             self._sent.remove(order)
         return order
 
-    def _fill(self, time: int, fill: reports.Fill) -> TrackedOrder | None:
+    def _fill(self, time: int, fill: Fill) -> TrackedOrder | None:
         self.holdings.fill(time, fill)
         order = self._live(fill.id, fill.order_number)
         if order is not None:
-            if not isinstance(order.fills, list):
-                order.fills = []
-            order.fills.append((time, fill))
+            if isinstance(order.fills, list):
+                order.fills.append((time, fill))
+            else:
+                order.fills = [(time, fill)]
             order.leaves = fill.leaves
             order_state.apply_fill(order, fill)
-            if not fill.leaves:
+            if not order.leaves:
                 self._finish(order)
                 if order.state == "live":  # the rest was cancelled while CBSX held these shares
                     order.state = "cancelled"
         return order
 
-    def _cancel(self, report: reports.Cancelled) -> TrackedOrder | None:
+    def _cancel(self, report: Cancelled) -> TrackedOrder | None:
         order = self._live(report.id, report.order_number)
         if order is not None:
             order.leaves, order.reason = report.leaves, report.reason
             order_state.apply_cancel(order, report)
-            if not report.leaves:
+            if not order.leaves:
                 self._finish(order)
         return order
 
@@ -357,7 +355,7 @@ class OrderTracker:
             order_state.apply_correction(order, report)
         return order
 
-    def _order_that_had(self, fill: reports.Fill) -> TrackedOrder | None:
+    def _order_that_had(self, fill: Fill) -> TrackedOrder | None:
         """Find the order that had this fill: by its number or, without one, by its fills."""
         if fill.order_number and (order := self.find(fill.id, fill.order_number)):
             return order

@@ -163,3 +163,20 @@ def test_cash_goes_on_from_the_account_and_ends_with_a_reset():
     assert (tracker.positions, tracker.holdings.cash) == ({"XYZ": 300}, -10_005)
     tracker.apply(3, reports.Cleared())
     assert (tracker.positions, tracker.holdings.cash) == ({}, 0)
+
+
+def test_a_copy_has_every_field_but_the_owners_and_changes_no_more():
+    def fields(order):
+        names = [name for name in dir(order) if not name.startswith("_") and name != "user_data"]
+        return {name: it for name in names if not callable(it := getattr(order, name))}
+
+    tracker = OrderTracker()
+    order = send(tracker, "A", 7)
+    tracker.apply(0, replace(accepted("A"), order_number=3))
+    tracker.apply(0, fill("A", 4, 6))
+    order.terms, order.reason, order.user_data = accepted("A").order, "requested", object()
+    twin = order.copy()
+    assert all(fields(order).values())
+    assert (fields(twin), twin.user_data) == (fields(order), None)
+    tracker.apply(0, fill("A", 6, 0))
+    assert (len(twin.fills), twin.state) == (1, "live")

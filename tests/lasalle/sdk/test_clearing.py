@@ -299,7 +299,8 @@ def test_nothing_piles_up_in_a_client_over_a_year(tmp_path):
         view, tracker = fund._link.venue.follower.view("XYZ"), fund._link.blotter.trackers["XYZ"]
         assert (fund.series("XYZ"), fund.cash()) == ([], -25_000)
         for kept in (view, tracker, tracker.holdings):
-            assert {name: it for name, it in vars(kept).items() if _holds_items(it)} == {}
+            parts = {name: getattr(kept, name) for name in dir(kept) if not name.startswith("__")}
+            assert {name: it for name, it in parts.items() if _holds_items(it)} == {}
         gc.collect()
         symbols = {it.symbol for it in gc.get_objects() if isinstance(it, TrackedOrder)}
         assert held not in symbols

@@ -176,7 +176,8 @@ def test_every_call_of_the_operator_has_a_verb_that_the_help_lists():
 
 @pytest.mark.parametrize("id", ["\x1b[2J", "a\nfill", "\x9b1m", "\u202eabc"], ids=ascii)
 def test_an_id_stays_text_on_a_terminal(live, control, monkeypatch, id):
-    monkeypatch.setattr("lasalle.sdk.order_desk.text", lambda id, what: id)  # the wire takes any
+    for module in ("order_desk", "tickets"):  # the wire takes any id
+        monkeypatch.setattr(f"lasalle.sdk.{module}.text", lambda id, what: id)
     odd = live.client("ODD")
     live.client("SELLER").sell(1, C45, "1.00")
     order = odd.buy(1, C45, "1.00", id=id)

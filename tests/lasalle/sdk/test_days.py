@@ -81,19 +81,19 @@ def test_a_second_try_after_a_death_moves_one_day(tmp_path, monkeypatch):
         Market(tmp_path, toml=TOML, fix=False) as market,
         Operator(market.data) as operator,
     ):
-        send_all, patient = operator._sender.send_all, operator._link._timeout
+        send_all, patient = operator._sender.send_all, operator._link.timeout
 
         def die_before_the_last_round(items, **options):
             if any(book == "cbsx:XYZ" for book, _, _ in items):
                 market.kill("cbsx")
-                operator._link._timeout = 200_000_000
+                operator._link.timeout = 200_000_000
             send_all(items, **options)
 
         with monkeypatch.context() as patch:
             patch.setattr(operator._sender, "send_all", die_before_the_last_round)
             with pytest.raises(TimeoutError):
                 operator.next_day()
-        operator._link._timeout = patient
+        operator._link.timeout = patient
         market.restart("cbsx")
         operator.next_day()
         assert dates(operator) == {FRIDAY}
