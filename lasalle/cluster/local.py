@@ -1,9 +1,6 @@
 """A whole cluster in one thread: the real router, servers and journals, on a simulated clock."""
 
-import heapq
-from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import msgspec
 
@@ -11,6 +8,8 @@ from lasalle.cluster.machines import make_machine
 from lasalle.cluster.network import Network
 from lasalle.cluster.placement import Placement, spread
 from lasalle.cluster.stepping import Cluster
+from lasalle.cluster.switchboard import LocalConnection, OnTape, Switchboard
+from lasalle.cluster.timeline import Call, Timeline
 from lasalle_core.engine.sequencer import Sequencer
 from lasalle_core.errors import UserError
 from lasalle_core.journal.files import FileJournal
@@ -27,41 +26,9 @@ from lasalle_core.server.meter import Meter, NoMeter
 from lasalle_core.server.steps import act
 from lasalle_core.values.listing import Listing
 from lasalle_core.values.symbols import stock_book
-from lasalle_core.values.times import NEVER
 from lasalle_router.routing import Router
 
 START = 1_193_319_000_000_000_000  # 2007-10-25 08:30 Central
-
-Event = tuple[Callable[..., None], tuple[Any, ...]]
-
-
-class LocalConnection:
-    """A session's connection to a `LocalCluster`, in place of its two sockets."""
-
-    def __init__(
-        self,
-        cluster: "LocalCluster",
-        session: str,
-        on_frame: Callable[[bytes], None],
-        on_feed: Callable[[bytes], None] | None,
-        latency: int,
-    ) -> None:
-        self.session = session
-        self.route = session.encode()
-        self.latency = latency  # each way
-        self.on_frame = on_frame
-        self.on_feed = on_feed
-        self.topics: dict[bytes, None] = {}  # that have reached the router
-        self._cluster = cluster
-
-    def send(self, frame: bytes) -> None:
-        self._cluster.from_session(self, frame)
-
-    def subscribe(self, topic: bytes, on: bool = True) -> None:
-        self._cluster.subscribe(self, topic, on)
-
-    def close(self) -> None:
-        self._cluster.disconnect(self)
 
 
 class LocalCluster(Cluster):
@@ -81,39 +48,53 @@ class LocalCluster(Cluster):
         start: int = START,
         journal: bool | Callable[[str], Journal] = True,
         tape: bool = False,
-        on_tape: Callable[[int, str, list[TapeEntry]], None] | None = None,
+        on_tape: OnTape | None = None,
         heartbeats: bool = False,
         network: Network | None = None,
         make: MachineFactory = make_machine,
         meter: Meter | None = None,
         survive_faults: bool = False,
     ) -> None:
-        self.now = start
         self.placement = Placement(listings, spread(listings, shards or len(listings)))
         self.disks = {name: MemoryDisk(name) for name in self.placement.books}
-        self.network = network
-        self.router: Router | None = None
-        self.servers: dict[str, BookServer] = {}  # the live ones
+        names = list(self.placement.books)
+        self.board = Switchboard(Timeline(start), names, self._at_server, self._wake)
+        self.board.network = network
+        self.board.on_tape = on_tape
+        self.servers = self.board.servers  # the live ones
         self._journal = journal
         self._tape = tape or on_tape is not None
-        self._on_tape = on_tape
         self._heartbeats = heartbeats
         self._make = make
         self._meter = meter
         self._survive_faults = survive_faults
-        self._clients: dict[bytes, LocalConnection] = {}
-        self._subscribers: dict[bytes, list[LocalConnection]] = {}  # a cache, by full topic
-        self._routes = {name: f"#{name}".encode() for name in self.placement.books}
-        self._names = {route: name for name, route in self._routes.items()}
-        self._ready: deque[Event] = deque()
-        self._later: list[tuple[int, int, Event]] = []
-        self._serial = 0
         self._start_router()
         for name in self.placement.books:
             self._start_server(name)
         self._rejoin(list(self.servers))
         if heartbeats:
             self.call_at(start + PULSE, self._pulse)
+
+    @property
+    def now(self) -> int:
+        return self.board.timeline.now
+
+    @now.setter
+    def now(self, time: int) -> None:
+        self.board.timeline.now = time
+
+    @property
+    def network(self) -> Network | None:
+        """What befalls each frame on its way; with None, nothing."""
+        return self.board.network
+
+    @network.setter
+    def network(self, network: Network | None) -> None:
+        self.board.network = network
+
+    @property
+    def router(self) -> Router | None:
+        return self.board.router
 
     def connect(
         self,
@@ -123,10 +104,8 @@ class LocalCluster(Cluster):
         latency: int = 0,
     ) -> LocalConnection:
         """Connect a session. A later connection under the same name takes over."""
-        if session.encode() in self._clients:
-            self.disconnect(self._clients[session.encode()])
-        client = LocalConnection(self, session, on_frame, on_feed, latency)
-        self._clients[client.route] = client
+        client = LocalConnection(self.board, session, on_frame, on_feed, latency)
+        self.board.connect(client)
         return client
 
     def add_class(self, listing: Listing) -> None:
@@ -147,36 +126,26 @@ class LocalCluster(Cluster):
     # Time. Any of these may be called from a callback.
 
     def call_at(self, time: int, call: Callable[[], None]) -> None:
-        self._schedule(time, (call, ()))
+        self.board.timeline.at(time, Call(call, ()))
 
-    def step(self, until: int = NEVER) -> bool:
-        """Do the next thing, moving the clock to it. False if there is none by `until`."""
-        if self._deliver():
-            return True
-        time = self._later[0][0] if self._later else NEVER
-        due = NEVER if self.router is None else self.router.disturbances.deadline
-        for server in self.servers.values():
-            due = min(due, server.deadline)
-        if min(time, due) > max(until, self.now) or time == due == NEVER:
-            return False
-        self.now = max(self.now, min(time, due))
-        if time <= due:
-            return self._deliver()
-        if self.router is not None and self.router.disturbances.deadline <= self.now:
-            self.router.begin(self.now)
-            self.router.flush()
+    def run_until(self, time: int, stop: Callable[[], object] | None = None) -> bool:
+        """Run until a time, or until `stop` says so. Returns whether `stop` ended it."""
+        return self.board.run_until(time, stop)
+
+    def _wake(self, time: int) -> None:
+        """Move the clock to a time, and do the first thing that is due then.
+
+        This is interpreted, so that a long wait in compiled code still hears Ctrl-C.
+        """
+        timeline, router = self.board.timeline, self.router
+        timeline.now = max(timeline.now, time)
+        if timeline.deliver():
+            return
+        if router is not None and router.disturbances.deadline <= timeline.now:
+            router.begin(timeline.now)
+            router.flush()
         else:
             self._tick()
-        return True
-
-    def run_until(self, time: int, stop: Callable[[], bool] | None = None) -> bool:
-        """Run until a time, or until `stop` says so. Returns whether `stop` ended it."""
-        while stop is None or not stop():
-            if not self.step(time):
-                if time != NEVER:
-                    self.now = max(self.now, time)
-                return False
-        return True
 
     def advance(self, duration: int) -> None:
         self.run_until(self.now + duration)
@@ -190,7 +159,7 @@ class LocalCluster(Cluster):
     def kill(self, name: str) -> None:
         name = self._process(name)
         if name == ROUTER:
-            self.router = None
+            self.board.router = None
         else:
             self.servers.pop(name, None)
 
@@ -213,10 +182,9 @@ class LocalCluster(Cluster):
         return {book: tape for server in servers for book, tape in server.take_tape().items()}
 
     def close(self) -> None:
-        self.router = None
+        self.board.router = None
         self.servers.clear()
-        self._ready.clear()
-        self._later.clear()
+        self.board.timeline.clear()
 
     def _start_router(self) -> None:
         nowhere = Endpoint("")
@@ -228,12 +196,12 @@ class LocalCluster(Cluster):
             servers=self.placement.roots(),
             market="simulated",
         )
-        self.router = Router(self, spec, check_tokens=False)
+        self.board.router = Router(self.board, spec, check_tokens=False)
         for name in self.servers:
-            self._carry(name, ROUTER, 0, self._at_router, self._routes[name], b"")
-        for client in self._clients.values():
+            self.board.to_router(name, b"")
+        for client in self.board.clients.values():
             for topic in client.topics:
-                self.subscribe(client, topic, True)
+                client.subscribe(topic)
             client.send(b"")
 
     def _start_server(self, name: str) -> None:
@@ -252,10 +220,10 @@ class LocalCluster(Cluster):
         server.start(
             self.placement.books[name], self.placement.peers(name), self.now, tape=self._tape
         )
-        self._carry(name, ROUTER, 0, self._at_router, self._routes[name], b"")
+        self.board.to_router(name, b"")
         for peer in self.placement.shards if name == CBSX else [CBSX]:
-            self._carry(name, peer, 0, self._at_server, peer, name, b"")
-            self._carry(peer, name, 0, self._at_server, name, peer, b"")
+            self.board.to_server(name, peer, b"")
+            self.board.to_server(peer, name, b"")
         self._commit(name, server)
 
     def _pulse(self) -> None:
@@ -266,7 +234,7 @@ class LocalCluster(Cluster):
             self._commit(name, server, upkeep=True)
 
     def _drain(self) -> None:
-        while self._deliver():
+        while self.board.timeline.deliver():
             pass
 
     def _act(self, servers: list[str], action: Action) -> None:
@@ -281,97 +249,15 @@ class LocalCluster(Cluster):
 
     def _commit(self, name: str, server: BookServer, *, upkeep: bool = False) -> None:
         try:
-            written = server.writer.write(server.now)
-            for peer, frame in server.commit():
-                if peer == ROUTER:
-                    self._carry(name, peer, 0, self._at_router, self._routes[name], frame)
-                elif peer in self.servers:
-                    self._carry(name, peer, 0, self._at_server, peer, name, frame)
-            server.measure(0, 0, written, self.now)
+            self.board.commit(name, server)
             if upkeep:
                 server.upkeep()
         except OSError:
             self.kill(name)
             return
-        if self._on_tape is not None:
+        if self.board.on_tape is not None:
             for book, tape in server.take_tape().items():
-                self._on_tape(self.now, book, tape)
-
-    # The router's sockets.
-
-    def send(self, route: bytes, frame: bytes) -> str:
-        client = self._clients.get(route)
-        if client is not None:
-            self._carry(ROUTER, client.session, client.latency, self._at_session, client, frame)
-        elif (name := self._names.get(route, "")) in self.servers:
-            self._carry(ROUTER, name, 0, self._at_server, name, ROUTER, frame)
-        else:
-            return "gone"
-        return ""
-
-    def publish(self, topic: bytes, frame: bytes) -> None:
-        if topic not in self._subscribers:
-            clients = self._clients.values()
-            self._subscribers[topic] = [c for c in clients if topic.startswith(tuple(c.topics))]
-        for client in self._subscribers[topic]:
-            if client.on_feed is not None:
-                self._carry(ROUTER, client.session, client.latency, client.on_feed, frame)
-
-    # A session's sockets.
-
-    def from_session(self, client: LocalConnection, frame: bytes) -> None:
-        route = client.route
-        if self.router is not None and self._clients.get(route) is client:
-            self._carry(client.session, ROUTER, client.latency, self._at_router, route, frame)
-
-    def subscribe(self, client: LocalConnection, topic: bytes, on: bool) -> None:
-        """Carry a subscription. None is lost, since ZeroMQ repeats them on each connection."""
-        self._after(client.latency, (self._at_feed, (client, topic, on)))
-
-    def disconnect(self, client: LocalConnection) -> None:
-        if self._clients.get(client.route) is client:
-            del self._clients[client.route]
-            for topic in list(client.topics):
-                self._at_feed(client, topic, False)
-
-    # The network.
-
-    def _carry(
-        self, source: str, target: str, latency: int, arrive: Callable[..., None], *what: Any
-    ) -> None:
-        """Call `arrive(*what)` when the frame, which is the last of `what`, is delivered."""
-        if self.network is None:
-            self._after(latency, (arrive, what))
-            return
-        for delay in self.network.delays(source, target, what[-1]):
-            self._after(latency + delay, (arrive, what))
-
-    def _after(self, delay: int, event: Event) -> None:
-        if delay:
-            self._schedule(self.now + delay, event)
-        else:
-            self._ready.append(event)
-
-    def _schedule(self, time: int, event: Event) -> None:
-        self._serial += 1
-        heapq.heappush(self._later, (time, self._serial, event))
-
-    def _deliver(self) -> bool:
-        if self._ready:
-            call, arguments = self._ready.popleft()
-        elif self._later and self._later[0][0] <= self.now:
-            call, arguments = heapq.heappop(self._later)[2]
-        else:
-            return False
-        call(*arguments)
-        return True
-
-    def _at_router(self, route: bytes, frame: bytes) -> None:
-        router = self.router
-        if router is not None:
-            router.begin(self.now)
-            router.receive(route, frame)
-            router.flush()
+                self.board.on_tape(self.now, book, tape)
 
     def _at_server(self, name: str, sender: str, frame: bytes) -> None:
         server = self.servers.get(name)
@@ -379,18 +265,3 @@ class LocalCluster(Cluster):
             server.begin(self.now)
             server.receive(sender, frame)
             self._commit(name, server)
-
-    def _at_session(self, client: LocalConnection, frame: bytes) -> None:
-        if self._clients.get(client.route) is client:
-            client.on_frame(frame)
-
-    def _at_feed(self, client: LocalConnection, topic: bytes, on: bool) -> None:
-        if on:
-            client.topics[topic] = None
-        else:
-            client.topics.pop(topic, None)
-        self._subscribers.clear()
-        last = not any(topic in other.topics for other in self._clients.values())
-        if self.router is not None and (on or last):
-            self.router.subscribe(topic, on)
-            self.router.flush()

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from lasalle.cluster.local import LocalCluster
 from lasalle.sdk.strategy import StrategyRunner
 from lasalle.sdk.venue import Venue
@@ -18,6 +20,7 @@ from lasalle_core.values.times import NEVER
 _NESTED: Final = 16  # callbacks that may be in waiting calls at once; the others then queue
 
 
+@mypyc_attr(native_class=False)
 class StrategyFailure(BaseException):
     """Carries one strategy's error past the `except` clauses of others that were waiting."""
 
@@ -26,10 +29,16 @@ class StrategyFailure(BaseException):
 
 
 class SharedCluster:
-    """An in-process cluster, with what all the venues on it share."""
+    """An in-process cluster, with what all the venues on it share.
 
-    def __init__(self, cluster: LocalCluster, beat: int = NEVER, retry: int = RETRY) -> None:
+    With `shortcut`, each venue must be a `Trader`'s, whose commands need no decoder to check them.
+    """
+
+    def __init__(
+        self, cluster: LocalCluster, beat: int = NEVER, retry: int = RETRY, shortcut: bool = False
+    ) -> None:
         self.cluster = cluster
+        self.shortcut = shortcut
         self.beat = beat  # these two are the sessions' intervals
         self.retry = retry
         self.lock = threading.RLock()
@@ -41,15 +50,22 @@ class SharedCluster:
 class SimulatedVenue(Venue):
     """A session on an in-process cluster. Each message takes `latency` nanoseconds."""
 
-    where = "in the simulation"
+    # Declared again, so that compiled code keeps them in the object and not in its dictionary.
+    session: WireSession
+    follower: Follower
+    closed: bool
 
     def __init__(self, shared: SharedCluster, name: str, latency: int) -> None:
         self.name = name
+        self.where = "in the simulation"
+        self.closed = False
         self.lock = shared.lock
         self.id_prefix = f"{name.partition('/')[2]}-"
         self.runner: StrategyRunner | None = None  # of a strategy that runs in the background
         self._shared = shared
         self._cluster = shared.cluster
+        self._board = shared.cluster.board
+        self._timeline = shared.cluster.board.timeline
         self._latency = latency
         self._alarms: list[int] = [NEVER]  # the times at which we will be called, latest first
 
@@ -59,8 +75,10 @@ class SimulatedVenue(Venue):
         self.session = WireSession(
             self.name, self._port.send, listener, "", self._shared.beat, retry
         )
+        if self._shared.shortcut:
+            self.session.send_commands = self._port.send_checked
         self.follower = Follower(self.session, self._port.subscribe, watcher)
-        self.session.start(self._cluster.now)
+        self.session.start(self._timeline.now)
         self.sent()
 
     def logged_on(self) -> None:
@@ -76,15 +94,16 @@ class SimulatedVenue(Venue):
             self.logged_on()
 
     def clock(self) -> int:
-        return self._cluster.now
+        return self._timeline.now
 
-    now = clock
+    def now(self) -> int:
+        return self._timeline.now
 
     def sent(self) -> None:
         due = self.session.deadline
         runner = self.runner
         if runner is not None and not runner.busy:
-            due = self._cluster.now if runner.stopping else min(due, runner.deadline)
+            due = self._timeline.now if runner.stopping else min(due, runner.deadline)
         if due < self._alarms[-1]:
             self._alarms.append(due)
             self._cluster.call_at(due, self._wake)
@@ -95,12 +114,11 @@ class SimulatedVenue(Venue):
     def wait(self, done: Callable[[], object], timeout: int | None) -> bool:
         if self.closed:
             return bool(done())
-        cluster = self._cluster
-        end = NEVER if timeout is None else min(cluster.now + timeout, NEVER)
+        end = NEVER if timeout is None else min(self._timeline.now + timeout, NEVER)
         try:
-            reached = cluster.run_until(end, done)  # type: ignore[arg-type]
+            reached = self._board.run_until(end, done)
             if not self._shared.depth:  # a script sees all that happens in the same instant
-                cluster.run_until(cluster.now)
+                self._board.run_until(self._timeline.now, None)
             return reached
         except StrategyFailure as failure:
             if self._shared.depth:
@@ -142,11 +160,11 @@ class SimulatedVenue(Venue):
             finally:
                 shared.depth -= 1
             while shared.deferred:
-                self._cluster.call_at(self._cluster.now, shared.deferred.popleft().run_strategy)
+                self._cluster.call_at(self._timeline.now, shared.deferred.popleft().run_strategy)
         self.sent()
 
     def _take_frame(self, frame: bytes) -> None:
-        self.session.receive(frame, self._cluster.now)
+        self.session.receive(frame, self._timeline.now)
         if self.runner is not None and self.runner.inbox.batches:
             self.run_strategy()
         elif self.session.deadline < self._alarms[-1]:
@@ -154,12 +172,12 @@ class SimulatedVenue(Venue):
 
     def _take_feed(self, frame: bytes) -> None:
         if not self.closed:
-            self.follower.receive(frame, self._cluster.now)
+            self.follower.receive(frame, self._timeline.now)
             self.run_strategy()
 
     def _wake(self) -> None:
         self._alarms.pop()
         if not self.closed:
-            if self.session.deadline <= self._cluster.now:
-                self.session.tick(self._cluster.now)
+            if self.session.deadline <= self._timeline.now:
+                self.session.tick(self._timeline.now)
             self.run_strategy()

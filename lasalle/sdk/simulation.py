@@ -17,14 +17,14 @@ from lasalle.sdk.records import Rejected
 from lasalle.sdk.scheduler import SimulatedScheduler
 from lasalle.sdk.simulated import SharedCluster, SimulatedVenue, StrategyFailure
 from lasalle.sdk.strategy import Strategy, StrategyRunner
+from lasalle.sdk.trade_record import TradeRecord
 from lasalle.sdk.trader import Trader
 from lasalle.sdk.units import Duration, dollars, nanoseconds
 from lasalle.sdk.venue import Venue, session_name
 from lasalle_core.errors import UserError
 from lasalle_core.messages import reports
-from lasalle_core.messages.feed import Broken, Repriced
 from lasalle_core.messages.internal import CBSX
-from lasalle_core.messages.tape import TapeEntry, Trade
+from lasalle_core.messages.tape import TapeEntry
 from lasalle_core.messages.wire import AddClass
 from lasalle_core.plugins.runner import PluginFault, PluginRunner
 from lasalle_core.values.prices import DOLLAR
@@ -77,10 +77,7 @@ class Simulation(Trader):
     ) -> None:
         session_name(firm, "0")
         plan = plan or read_plan(config, chains, settings, plugins=plugins, in_program=True)
-        self._trades: list[tuple[int, str, Trade]] = []
-        self._fills: list[tuple[int, str, str, reports.Fill]] = []
-        self._busted: set[tuple[str, int]] = set()
-        self._repriced: dict[tuple[str, int], list[Repriced]] = {}
+        self._record = TradeRecord()
         self._members: list[tuple[SimulatedVenue, Trader]] = []
         self._plan = plan
         self._fault: PluginFault | None = None  # that has yet to be raised
@@ -90,10 +87,10 @@ class Simulation(Trader):
             shards=1,
             start=start,
             journal=False,
-            on_tape=on_tape or self._record_tape,
+            on_tape=on_tape or self._record.take,
             make=partial(make_machine, runner=PluginRunner(plan.plugins, self._note_fault)),
         )
-        self._shared = SharedCluster(cluster)
+        self._shared = SharedCluster(cluster, shortcut=True)
         cluster.settle()
         self._house_quotes = dict(plan.house_quotes)
         self._requote([listing.name for listing in plan.listings])
@@ -165,7 +162,7 @@ class Simulation(Trader):
                 "trade": it.trade,
                 "symbol": it.symbol,
                 "qty": it.qty,
-                "price": price(it.price + self._change(book, it.trade, it.symbol)),
+                "price": price(it.price + self._record.change(book, it.trade, it.symbol)),
                 "buyer": it.buyer,
                 "buy_id": it.buy_id,
                 "seller": it.seller,
@@ -173,11 +170,11 @@ class Simulation(Trader):
                 "via": it.via,
                 "rule": it.rule,
                 "leg": it.leg,
-                "busted": (book, it.trade) in self._busted,
+                "busted": (book, it.trade) in self._record.busted,
                 "buy_number": it.buy_number,
                 "sell_number": it.sell_number,
             }
-            for time, book, it in self._trades
+            for time, book, it in self._record.trades
         ]
 
     def fills(self, firm: str | None = None, *, floats: bool = False) -> list[Row]:
@@ -193,29 +190,26 @@ class Simulation(Trader):
                 "symbol": symbol,
                 "side": side,
                 "qty": qty,
-                "price": price(leg_price + self._change(book, it.trade, symbol)),
+                "price": price(leg_price + self._record.change(book, it.trade, symbol)),
                 "strategy": it.symbol if it.legs else None,
                 "net_price": (
-                    price(it.price + self._change(book, it.trade, it.symbol)) if it.legs else None
+                    price(it.price + self._record.change(book, it.trade, it.symbol))
+                    if it.legs
+                    else None
                 ),
                 "via": it.via,
                 "rule": it.rule,
                 "rebate": price(it.rebate or 0),
-                "busted": (book, it.trade) in self._busted,
+                "busted": (book, it.trade) in self._record.busted,
                 "number": it.order_number,
                 "fee": price(_fee_on(it, symbol, qty)),
                 "account": it.account,
                 "effect": it.effect,
             }
-            for time, book, owner, it in self._fills
+            for time, book, owner, it in self._record.fills
             if firm in (None, owner)
             for symbol, side, qty, leg_price in it.legs or [(it.symbol, it.side, it.qty, it.price)]
         ]
-
-    def _change(self, book: str, trade: int, symbol: str) -> int:
-        """Add up the operator's corrections to a trade's price in one symbol."""
-        events = self._repriced.get((book, trade))
-        return sum(it.change_in(symbol) for it in events) if events else 0
 
     def _requote(self, classes: list[str]) -> None:
         quotes = {book: it for book, it in self._house_quotes.items() if class_of(book) in classes}
@@ -248,17 +242,6 @@ class Simulation(Trader):
     def _connect(self, firm: str, latency: Duration) -> SimulatedVenue:
         name = session_name(firm, str(next(self._shared.sessions)))
         return SimulatedVenue(self._shared, name, nanoseconds(latency))
-
-    def _record_tape(self, time: int, book: str, entries: list[TapeEntry]) -> None:
-        for firm, entry in entries:
-            if type(entry) is Trade:
-                self._trades.append((time, book, entry))
-            elif type(entry) is reports.Fill:
-                self._fills.append((time, book, firm, entry))
-            elif type(entry) is Broken:
-                self._busted.add((book, entry.trade))
-            elif type(entry) is Repriced:
-                self._repriced.setdefault((book, entry.trade), []).append(entry)
 
 
 def read_plan(

@@ -131,6 +131,27 @@ class Router:
         else:
             self._send_directory(caller)
 
+    def let_pass(self, route: bytes, message: wire.Commands, size: int) -> str:
+        """Count a frame that an in-process cluster will carry itself, and name its server.
+
+        Returns "" if it must go to `receive`, which may do more than forward it at once.
+        """
+        caller, upstream = self._gate.callers.get(route), self._books.get(message.book)
+        if (
+            caller is None
+            or upstream is None
+            or caller.allowance.left <= 0
+            or message.version != wire.VERSION
+            or self._pending
+            or self.disturbances.any
+            or caller.firm in self._refusals.firms
+            or not upstream.let_pass(caller.firm, size)
+        ):
+            return ""
+        self._in += 1
+        caller.allowance.left -= 1
+        return upstream.name
+
     def subscribe(self, topic: bytes, on: bool) -> None:
         """Note a subscription, or the end of the last one to a topic."""
         if on and len(topic) <= _LONGEST_TOPIC:

@@ -64,6 +64,14 @@ class Upstream:
             lane.held.append((session, frame))
             lane.size += len(frame) + FRAME_COST
 
+    def let_pass(self, firm: str, size: int) -> bool:
+        """Count a frame that goes by other means, unless `forward` would do more than send it."""
+        lane = self._lanes.get(firm)
+        if lane is None or lane.held or not lane.window.has_slack(size + FRAME_COST):
+            return False
+        lane.window.sent += size + FRAME_COST
+        return True
+
     def flush(self) -> None:
         if not self._frames:
             return

@@ -24,6 +24,10 @@ class SendWindow:
         self._asked = self.sent
         return True
 
+    def has_slack(self, size: int) -> bool:
+        """Whether this much more can be sent with no need to wait for credit, or to ask for it."""
+        return self.room() > 0 and self.sent + size - self._asked < self.size // 4
+
     def awaits_credit(self) -> bool:
         return self._credited < self._asked
 

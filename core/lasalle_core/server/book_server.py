@@ -145,6 +145,11 @@ class BookServer(ServedBooks):
         else:
             self.pongs[sender] = message.number
 
+    def receive_decoded(self, message: wire.Commands, frame: bytes) -> None:
+        """Take a client's frame from an in-process cluster, which still has what it encodes."""
+        self.frames += 1
+        self._clients.take_decoded(message, frame)
+
     def tick(self, grace: int = 0) -> None:
         """Tick each book that is due, and then serve the questions and resends that wait.
 

@@ -41,6 +41,10 @@ class ClientFrames:
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
             self._refuse_frame(frame, refusal_code(frame, error), str(error)[:200])
             return
+        self.take_decoded(message, frame)
+
+    def take_decoded(self, message: ToBook, frame: bytes) -> None:
+        """Give a frame to its book, if that is here."""
         sessions = self._books.served.get(message.book)
         if sessions is None:
             self._refuse_frame(frame, "busy", f"{message.book} is not here now")

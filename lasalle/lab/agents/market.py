@@ -80,7 +80,7 @@ class SimulatedMarket(Simulation):
     def __init__(self, firm: str, latency: Duration, plan: MarketPlan, on_tape: OnTape | None):
         self.models: dict[str, ClassModel] = {}  # of the classes that have prices
         self._settled: set[str] = set()  # the classes that have been given today's closing price
-        self._on_tape = on_tape or self._record_tape
+        self._on_tape = on_tape
         super().__init__(firm, latency=latency, plan=plan, on_tape=self._take_tape)
 
     def run_to_expiry(self, class_name: str) -> int | None:
@@ -99,7 +99,7 @@ class SimulatedMarket(Simulation):
                     if not is_simulated(taker):
                         moves = stock["impact"] * model.stock_width / 2 * it.qty / stock["size"]
                         model.push(model.step(time), side * moves)
-        self._on_tape(time, book, entries)
+        (self._on_tape or self._record.take)(time, book, entries)
 
     def true_value(self, symbol: str) -> float | None:
         """Return what a stock or a series is worth now, in price units; None if it has no price."""

@@ -3,10 +3,10 @@
 import datetime
 from decimal import Decimal as D
 
+import msgspec
 import pytest
 
 from lasalle import Rejected, Strategy
-from lasalle_core.messages import wire
 from tests.lasalle.sdk.markets import BUY_WRITE, C45, C50, HYB, SAL, SimulatedMarket, quote_xyz
 
 
@@ -125,16 +125,23 @@ def test_a_malformed_cross_is_not_sent(simulated, mistake, named):
     assert (refused.value.code, fund.reports()) == ("malformed", [])
 
 
-def test_a_cross_in_a_batch_that_is_abandoned_or_refused_whole_rejects_both(simulated, monkeypatch):
+def test_a_cross_in_a_batch_that_is_abandoned_or_refused_whole_rejects_both(simulated):
     fund = simulated.client("FUND")
     with pytest.raises(KeyError), fund.batch():
         unsent = fund.cross("buy", 1, C45, "1.10")
         raise KeyError
     assert [it.state for it in unsent] == ["rejected"] * 2
 
-    monkeypatch.setattr(wire, "VERSION", 2)  # the router refuses the frame, and the session with it
+    session = fund._link.venue.session
+    send = session.send_commands
+
+    def send_a_later_version(frame, _):  # the router refuses the frame, and the session with it
+        later = msgspec.structs.replace(frame, version=2)
+        send(later, msgspec.msgpack.encode(later))
+
+    session.send_commands = send_a_later_version
     refused = fund.cross("buy", 1, C45, "1.10", account="A1", wait=False)
-    monkeypatch.undo()
+    session.send_commands = send
     assert refused[1].wait()
     assert [(it.state, "version" in it.reason) for it in refused] == [("rejected", True)] * 2
     assert [(it.id, it.code, it.account) for it in fund.reports()] == [
