@@ -14,6 +14,7 @@ from lasalle.bench import (
     mechanisms,
     replicated,
     scaling,
+    shipped,
     stall,
     workload,
 )
@@ -84,6 +85,10 @@ BENCHMARKS = {
     "throughput-batched": Benchmark(
         cluster.throughput_batched, "the echo", _at_least(0.25), live=True
     ),
+    "throughput-shipped": Benchmark(
+        shipped.throughput_shipped, "our throughput-batched", _at_least(0.5)
+    ),
+    "simulation": Benchmark(_isolated(shipped.simulation), "our engine", _at_least(0.1)),
     "stock-option": Benchmark(mechanisms.stock_option, "a synced round trip", _at_most(2.3)),
     "auction-lateness": Benchmark(mechanisms.auction_lateness, "a bare timer", _at_most(1.5)),
     "growth": Benchmark(_isolated(engine.growth), "100,000 orders", _at_most(1.3)),

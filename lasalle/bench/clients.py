@@ -1,6 +1,6 @@
 """Measures a member's own end: `Client` beside the plain client."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from time import monotonic_ns
@@ -12,10 +12,9 @@ from lasalle.bench.figures import Figure, interleave, sample
 from lasalle.bench.flow import SeededFlow
 from lasalle.bench.harness import FRAME, chunks
 from lasalle.bench.setup import PYTHON_FIRM, BenchClass, BenchSetup
+from lasalle.bench.user_flow import FlowPlayer, user_calls
 from lasalle.sdk.client import Client
-from lasalle.sdk.order import Order as ClientOrder
-from lasalle.sdk.records import Rejected
-from lasalle_core.messages.commands import Cancel, Order
+from lasalle_core.messages.commands import Order
 from lasalle_core.values.prices import format_price
 from lasalle_core.values.times import SECOND
 
@@ -34,34 +33,31 @@ class ClientSender:
     """Sends the flow through `Client`, with prices written as a user would write them."""
 
     def __init__(self, client: Client, flow: SeededFlow) -> None:
+        self.flow = flow
         self._client = client
-        self._flow = flow
-        self._orders: dict[str, ClientOrder] = {}
-        for call in self._calls(flow.fill(), wait=False):
-            call()
+        self._player = FlowPlayer(client)
+        self._player.play(user_calls(flow.fill()), wait=False)
         client.flush()
 
     def trips(self, count: int) -> list[float]:
         """Send commands one at a time, and return the microseconds that each took."""
         times = []
-        for call in self._calls(self._flow.take(count), wait=True):
+        for call in chunks(user_calls(self.flow.take(count)), 1):
             started = monotonic_ns()
-            call()
+            self._player.play(call, wait=True)
             times.append((monotonic_ns() - started) / 1_000)
         return times
 
     def stream(self, count: int, size: int) -> float:
         """Send commands in batches of `size` without waiting, and return the rate."""
-        calls = self._calls(self._flow.take(count), wait=False)
+        calls = user_calls(self.flow.take(count))
         started = monotonic_ns()
         if size == 1:
-            for call in calls:
-                call()
+            self._player.play(calls, wait=False)
         else:
             for frame in chunks(calls, size):
                 with self._client.batch():
-                    for call in frame:
-                        call()
+                    self._player.play(frame, wait=False)
         self._client.flush()
         return count * SECOND / (monotonic_ns() - started)
 
@@ -74,26 +70,6 @@ class ClientSender:
                     price = format_price(it.price or 0)
                     self._client.submit(it.side, it.qty, it.symbol, price, tif=it.tif, id=it.id)
         return len(orders) * SECOND / (monotonic_ns() - started)
-
-    def _calls(self, commands: list[Order | Cancel], wait: bool) -> list[Callable[[], None]]:
-        return [
-            partial(self._cancel, command.id, wait)
-            if isinstance(command, Cancel)
-            else partial(self._submit, command, format_price(command.price or 0), wait)
-            for command in commands
-        ]
-
-    def _submit(self, order: Order, price: str, wait: bool) -> None:
-        self._orders[order.id] = self._client.submit(
-            order.side, order.qty, order.symbol, price, id=order.id, wait=wait
-        )
-
-    def _cancel(self, id: str, wait: bool) -> None:
-        try:
-            self._client.cancel(self._orders.pop(id), wait=wait)
-        except Rejected as error:
-            if error.code != "too-late":
-                raise
 
 
 def client(setup: BenchSetup) -> list[Figure]:

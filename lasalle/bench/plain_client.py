@@ -5,6 +5,7 @@ It encodes each frame as it sends it, and decodes all that comes back. It recove
 
 import os
 import select
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, Final, Self
 
@@ -30,7 +31,7 @@ _decode_reports: Final = msgspec.msgpack.Decoder(list[Report]).decode
 _decode_commands: Final = msgspec.msgpack.Decoder(wire.Commands).decode
 
 
-class PlainClient:
+class PlainClient(ABC):
     """A session on one socket. `sent` and `done` count commands."""
 
     def __init__(self, address: str, credential: Credential, book: str) -> None:
@@ -81,8 +82,9 @@ class PlainClient:
         """Wait this many nanoseconds, or until a frame may have come. Ask `readable` first."""
         select.select(self._descriptors, (), (), max(0, duration) / 1e9)
 
+    @abstractmethod
     def read(self, frame: bytes) -> None:
-        raise NotImplementedError
+        """Decode a frame, and bring `done` up to date."""
 
 
 class ExchangeClient(PlainClient):

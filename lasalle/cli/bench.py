@@ -19,6 +19,7 @@ def bench(
             help="engine-shipped, engine, engine-deep, engine-uma, quotes, "
             "round-trip, round-trip-p99, "
             "round-trip-synced, round-trip-replicated, throughput, throughput-batched, "
+            "throughput-shipped, simulation, "
             "stock-option, auction-lateness, growth, complex-growth, shared-leg, stock-tick, "
             "scaling, stall, memory, "
             "memory-finished, latency, latency-synced, load, shards, client, fix, fix-peer, "
