@@ -120,6 +120,11 @@ class AsyncVenue(Venue):
             for descriptor in self._connection.descriptors[len(self._watched) :]:
                 self._loop.add_reader(descriptor, self.poll)
                 self._watched.append(descriptor)
+        if self._waiting:
+            # In a greenlet that cannot suspend, since another task's condition might try to.
+            greenlet(self._wake_those_done).switch()
+
+    def _wake_those_done(self) -> None:
         for waiter, done in self._waiting.items():
             if not waiter.done() and (self._failure is not None or _holds(done)):
                 waiter.set_result(None)

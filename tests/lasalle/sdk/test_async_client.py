@@ -160,6 +160,23 @@ async def test_a_strategy_runs_unchanged_and_a_condition_may_be_a_coroutine(live
 
 
 @on_a_loop
+async def test_one_tasks_condition_never_suspends_another_tasks_call(live):
+    async with AsyncClient("FUND", live.data) as fund:
+        askers, enough = set(), asyncio.Event()
+
+        async def condition():
+            askers.add(asyncio.current_task())
+            await asyncio.sleep(0)
+            return enough.is_set()
+
+        waiting = asyncio.create_task(fund.wait_until(condition, 30))
+        for _ in range(50):
+            await fund.reports()
+        enough.set()
+        assert await waiting and askers == {waiting}
+
+
+@on_a_loop
 async def test_mistakes_in_connecting_name_their_cause(live, tmp_path):
     with pytest.raises(UserError, match="not connected"):
         await AsyncClient("FUND", live.data).positions()
