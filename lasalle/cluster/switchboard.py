@@ -1,18 +1,21 @@
 """Carries frames between the sessions, the router and the book servers of an in-process cluster.
 
-Each hop is an occurrence on the timeline. A frame of commands may take a shortcut, which makes the
-same hops at the same moments, but is neither wrapped nor decoded on the way.
+Each hop is an occurrence on the timeline. A frame of commands, and the reports that it causes, may
+take a shortcut. That makes the same hops in the same order, but passes envelopes as objects.
 """
 
 from collections.abc import Callable
 from typing import Final
 
+import msgspec
+
 from lasalle.cluster.network import Network
 from lasalle.cluster.timeline import Call, Occurrence, Timeline
 from lasalle_core.messages import wire
 from lasalle_core.messages.commands import Cancel, MassQuote, Order, Quote, Replace
-from lasalle_core.messages.internal import ROUTER
+from lasalle_core.messages.internal import ROUTER, Deliver
 from lasalle_core.messages.tape import TapeEntry
+from lasalle_core.net.reports_frame import ReportsFrame
 from lasalle_core.server.book_server import BookServer
 from lasalle_core.values.times import NEVER
 from lasalle_router.routing import Router
@@ -39,6 +42,7 @@ class LocalConnection:
         self.latency = latency  # each way
         self.on_frame = on_frame
         self.on_feed = on_feed
+        self.on_reports: Callable[[ReportsFrame], None] | None = None  # at the shortcut's end
         self.topics: dict[bytes, None] = {}  # that have reached the router
         self.connected = True
         self._board = board
@@ -89,8 +93,8 @@ class Switchboard:
         self.shortcuts = 0  # frames that have taken it
         self._at_server = at_server
         self._wake = wake
-        self._routes = {name: f"#{name}".encode() for name in names}
-        self._names = {route: name for name, route in self._routes.items()}
+        self.routes = {name: f"#{name}".encode() for name in names}
+        self._names = {route: name for name, route in self.routes.items()}
         self._subscribers: dict[bytes, list[LocalConnection]] = {}  # a cache, by full topic
 
     # Time.
@@ -177,7 +181,7 @@ class Switchboard:
         server.measure(0, 0, written, self.timeline.now)
 
     def to_router(self, name: str, frame: bytes) -> None:
-        self.carry(name, ROUTER, 0, _AtRouter(self, self._routes[name], frame), frame)
+        self.carry(name, ROUTER, 0, _AtRouter(self, self.routes[name], frame), frame)
 
     def to_server(self, sender: str, name: str, frame: bytes) -> None:
         self.carry(sender, name, 0, Call(self._at_server, (name, sender, frame)), frame)
@@ -194,7 +198,7 @@ class Switchboard:
 
     def is_sound(self) -> bool:
         """Whether no frame can be lost inside the cluster."""
-        return self.network is None and len(self.servers) == len(self._routes)
+        return self.network is None and len(self.servers) == len(self.routes)
 
 
 class _AtSession(Occurrence):
@@ -261,16 +265,57 @@ class _CommandsAtServer(Occurrence):
             return
         server.begin(now)
         server.receive_decoded(self._message, self._frame)
+        outbound, reports = server.outbound, _ReportsAtRouter(board, self._name)
+        if board.network is None and outbound.is_empty():
+            outbound.unencoded = reports.frames
+            board.timeline.after(0, reports)
         try:
             board.commit(self._name, server)
-        except OSError:
+        except OSError:  # from the journal, and so before any report
             del board.servers[self._name]
             return
+        finally:
+            outbound.unencoded = None
         sessions = server.served.get(self._message.book)
         if board.on_tape is not None and sessions is not None:
             tape = sessions.sequencer.machine.take_tape()
             if tape:
                 board.on_tape(now, sessions.book, tape)
+
+
+class _ReportsAtRouter(Occurrence):
+    """The shortcut's third hop. What the router would not just pass on goes the long way."""
+
+    def __init__(self, board: Switchboard, name: str) -> None:
+        self.frames: list[ReportsFrame] = []
+        self._board = board
+        self._name = name
+
+    def happen(self) -> None:
+        board, router = self._board, self._board.router
+        if router is None or not self.frames:
+            return
+        router.begin(board.timeline.now)
+        for frame in self.frames:
+            client = board.clients.get(frame.session.encode())
+            if client and client.on_reports and board.network is None and router.let_out():
+                board.timeline.after(client.latency, _ReportsAtSession(client, frame))
+            else:
+                bundle = Deliver([(frame.session, frame.encode())], [])
+                router.receive(board.routes[self._name], msgspec.msgpack.encode(bundle))
+        router.flush()
+
+
+class _ReportsAtSession(Occurrence):
+    """The shortcut's last hop."""
+
+    def __init__(self, client: LocalConnection, frame: ReportsFrame) -> None:
+        self._client = client
+        self._frame = frame
+
+    def happen(self) -> None:
+        if self._client.connected and self._client.on_reports is not None:
+            self._client.on_reports(self._frame)
 
 
 def _is_checked(message: wire.Commands) -> bool:

@@ -36,15 +36,18 @@ class Timeline:
     def __init__(self, now: int) -> None:
         self.now = now
         self.next_time = NEVER  # of those that were given a time or a delay
-        self._ready: deque[Occurrence] = deque()
+        self._first: Occurrence | None = None  # of those with no delay, and usually the only one
+        self._others: deque[Occurrence] = deque()
         self._later: list[tuple[int, int, Occurrence]] = []
         self._serial = 0
 
     def after(self, delay: int, occurrence: Occurrence) -> None:
         if delay:
             self.at(self.now + delay, occurrence)
+        elif self._first is None:
+            self._first = occurrence
         else:
-            self._ready.append(occurrence)
+            self._others.append(occurrence)
 
     def at(self, time: int, occurrence: Occurrence) -> None:
         self._serial += 1
@@ -53,8 +56,9 @@ class Timeline:
 
     def deliver(self) -> bool:
         """Let the next thing that is due happen. False if there is none."""
-        if self._ready:
-            occurrence = self._ready.popleft()
+        occurrence = self._first
+        if occurrence is not None:
+            self._first = self._others.popleft() if self._others else None
         elif self.next_time <= self.now and self._later:
             occurrence = heapq.heappop(self._later)[2]
             self.next_time = self._later[0][0] if self._later else NEVER
@@ -64,6 +68,7 @@ class Timeline:
         return True
 
     def clear(self) -> None:
-        self._ready.clear()
+        self._first = None
+        self._others.clear()
         self._later.clear()
         self.next_time = NEVER

@@ -81,6 +81,7 @@ class ClientBlotter(Listener):
         """Apply the reports, and queue them for the user."""
         tracker = self.trackers[book]
         queued: list[Message] = []
+        encoded = self._venue.session.encoded_reports
         for report in items:
             order = tracker.apply(time, report)
             if order is None:
@@ -89,9 +90,11 @@ class ClientBlotter(Listener):
             elif not order.leaves and type(report) is reports.Fill:
                 # An `Order` is cancelled if we heard a cancel, even one that CBSX's hold overtook.
                 order.state = "cancelled" if order.reason else "filled"
-            plain = order is None or order.terms is PLAIN
-            queued.append(report if plain else labelled(report, order))
-        self.inbox.put(book, time, tuple(queued))  # which the garbage collector soon ignores
+            told = report if order is None or order.terms is PLAIN else labelled(report, order)
+            queued.append(told)
+            if told is not report:
+                encoded = None
+        self.inbox.put_reports(book, time, queued, encoded)
 
     def on_done(self, book: str, number: int) -> None:
         awaited = self.awaited[book]

@@ -2,8 +2,9 @@
 
 from collections import deque
 from collections.abc import Sequence
-from typing import Final
+from typing import Any, Final
 
+from msgspec import Raw
 from mypy_extensions import mypyc_attr
 
 from lasalle.sdk.records import Missed
@@ -13,12 +14,39 @@ from lasalle_core.client.callbacks import Watcher
 from lasalle_core.client.follower import MARKET
 from lasalle_core.messages import feed
 from lasalle_core.messages.base import Message
+from lasalle_core.messages.tolerant import REPORTS
 from lasalle_core.values.symbols import class_of, is_stock_book, partner
 
 UNREAD = 200_000
+_PILED_UP: Final = 2_000
 PAIRED: Final = (feed.DayEnded, feed.DayBegun, feed.Configured)  # a class and its stock send each
 
 Batch = tuple[bool, str, int, Sequence[Message]]  # whether it is from the feed, book, time, items
+
+
+@mypyc_attr(acyclic=True)
+class _UnreadBatch:
+    """A batch in an inbox. Its `items` are empty if it is kept `encoded`."""
+
+    def __init__(
+        self,
+        public: bool,
+        book: str,
+        time: int,
+        count: int,
+        items: Sequence[Message],
+        encoded: bytes | Raw | None,
+    ) -> None:
+        self.public = public
+        self.book = book
+        self.time = time
+        self.count = count
+        self.items = items
+        self.encoded = encoded
+
+    def read(self) -> Batch:
+        items: Any = self.items if self.encoded is None else REPORTS.each(self.encoded)
+        return self.public, self.book, self.time, items
 
 
 @mypyc_attr(allow_interpreted_subclasses=True)
@@ -26,28 +54,46 @@ class Inbox:
     """Queues batches up to a bound. Past it the oldest go, and a `missed` item stands for them."""
 
     def __init__(self) -> None:
-        self.batches: deque[Batch] = deque()
+        self.batches: deque[_UnreadBatch] = deque()
         self._size = 0
         self._lost = 0
-        self._last_lost: Batch | None = None
+        self._last_lost: _UnreadBatch | None = None
 
     def put(self, book: str, time: int, items: Sequence[Message], public: bool = False) -> None:
         """Add a batch of reports or, if `public`, of feed events."""
-        self.batches.append((public, book, time, items))
-        self._size += len(items)
-        while self._size > UNREAD and len(self.batches) > 1:
-            self._last_lost = self.batches.popleft()
-            self._size -= len(self._last_lost[3])
-            self._lost += len(self._last_lost[3])
+        self._add(_UnreadBatch(public, book, time, len(items), items, None))
 
-    def take(self) -> deque[Batch]:
+    def put_reports(
+        self, book: str, time: int, items: list[Message], encoded: bytes | Raw | None
+    ) -> None:
+        """Add a batch of reports, given the array that they came in if there is one.
+
+        Many programs never read their reports. Once these pile up, only the arrays are kept,
+        which take a fraction of the memory.
+        """
+        if encoded is None or self._size < _PILED_UP:
+            self.put(book, time, items)
+        else:
+            self._add(_UnreadBatch(False, book, time, len(items), (), encoded))
+
+    def take(self) -> list[Batch]:
         """Remove and return all the batches."""
-        taken, self.batches, self._size = self.batches, deque(), 0
-        if self._last_lost is not None:
+        unread, self.batches, self._size = self.batches, deque(), 0
+        taken = [batch.read() for batch in unread]
+        last = self._last_lost
+        if last is not None:
             missed = Missed(f"{self._lost} were dropped, since over {UNREAD} were left unread")
-            taken.appendleft((*self._last_lost[:3], [missed]))
+            taken.insert(0, (last.public, last.book, last.time, [missed]))
             self._lost, self._last_lost = 0, None
         return taken
+
+    def _add(self, batch: _UnreadBatch) -> None:
+        self.batches.append(batch)
+        self._size += batch.count
+        while self._size > UNREAD and len(self.batches) > 1:
+            lost = self._last_lost = self.batches.popleft()
+            self._size -= lost.count
+            self._lost += lost.count
 
 
 class FeedQueue(Watcher):

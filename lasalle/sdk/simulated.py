@@ -15,6 +15,7 @@ from lasalle.sdk.venue import Venue
 from lasalle_core.client.callbacks import Listener, Watcher
 from lasalle_core.client.follower import Follower
 from lasalle_core.client.session import RETRY, WireSession
+from lasalle_core.net.reports_frame import ReportsFrame
 from lasalle_core.values.times import NEVER
 
 _NESTED: Final = 16  # callbacks that may be in waiting calls at once; the others then queue
@@ -77,6 +78,7 @@ class SimulatedVenue(Venue):
         )
         if self._shared.shortcut:
             self.session.send_commands = self._port.send_checked
+            self._port.on_reports = self._take_reports
         self.follower = Follower(self.session, self._port.subscribe, watcher)
         self.session.start(self._timeline.now)
         self.sent()
@@ -165,6 +167,13 @@ class SimulatedVenue(Venue):
 
     def _take_frame(self, frame: bytes) -> None:
         self.session.receive(frame, self._timeline.now)
+        self._react()
+
+    def _take_reports(self, frame: ReportsFrame) -> None:
+        self.session.receive_reports(frame, self._timeline.now)
+        self._react()
+
+    def _react(self) -> None:
         if self.runner is not None and self.runner.inbox.batches:
             self.run_strategy()
         elif self.session.deadline < self._alarms[-1]:

@@ -152,6 +152,12 @@ class Router:
         caller.allowance.left -= 1
         return upstream.name
 
+    def let_out(self) -> bool:
+        """Count a frame for a session that such a cluster will carry, if none may be held back."""
+        if not self.disturbances.any:
+            self._out += 1
+        return not self.disturbances.any
+
     def subscribe(self, topic: bytes, on: bool) -> None:
         """Note a subscription, or the end of the last one to a topic."""
         if on and len(topic) <= _LONGEST_TOPIC:

@@ -5,7 +5,6 @@ repeated or reordered on the way. It asks for the latest vocabulary, and passes 
 that it does not know. Times are nanoseconds on any clock that never goes backwards.
 """
 
-from collections import deque
 from collections.abc import Callable
 from itertools import groupby
 from typing import Any, Final, Literal
@@ -13,11 +12,13 @@ from typing import Any, Final, Literal
 import msgspec
 
 from lasalle_core.client.callbacks import Listener
+from lasalle_core.client.pending import BookChannel, PendingQuestion, last_of
 from lasalle_core.messages import wire
 from lasalle_core.messages.commands import Command, MassQuote
 from lasalle_core.messages.queries import Account, AskAccount, Declined, Question, Reply
 from lasalle_core.messages.tolerant import ENVELOPES, REPLIES, REPORTS
 from lasalle_core.messages.vocabulary import LATEST
+from lasalle_core.net.reports_frame import ReportsFrame, reports_frame
 from lasalle_core.values.limits import MAX_BATCH
 from lasalle_core.values.times import MILLISECOND, NEVER, SECOND
 
@@ -28,37 +29,6 @@ WINDOW: Final = 500  # frames in flight to one book
 _NOTHING: Final = MassQuote([])  # uses up a number
 _encode: Final = msgspec.msgpack.Encoder().encode
 _UNKNOWN_REPLY: Final = Declined("this client does not know the exchange's reply; upgrade it")
-
-
-class BookChannel:
-    """Holds the session's sequence numbers and unacknowledged frames for one book."""
-
-    def __init__(self, book: str, sent: int | None, wanted: int) -> None:
-        self.book = book
-        self.numbered = sent is not None  # else the book's first answer says where to count from
-        self.heard = False
-        self.sent = sent or 0  # the last command that was given a number
-        self.received = self.sent  # the last that the book has on disk
-        self.done = self.sent
-        self.wanted = wanted  # the next report; 0 until the account says
-        self.latest = 0  # the book's next report, as last heard
-        self.catching_up = False  # the account has been asked for
-        self.in_flight: deque[wire.Commands] = deque()
-        self.waiting: deque[wire.Commands] = deque()
-        self.resent = 0  # these two keep one loss from causing a storm of repeats
-        self.chased = 0
-        self.pause = 0
-        self.retry_at = NEVER
-
-
-class PendingQuestion:
-    """A question that is repeated until its answer comes."""
-
-    def __init__(self, frame: wire.Envelope, then: Callable[[Reply], None], now: int, pause: int):
-        self.frame = frame
-        self.then = then
-        self.pause = pause
-        self.retry_at = now + pause
 
 
 class WireSession:
@@ -88,6 +58,8 @@ class WireSession:
         self.deadline = NEVER
         # If set, it takes the place of `send` for new commands, and gets them before encoding too.
         self.send_commands: Callable[[wire.Commands, bytes], None] | None = None
+        # During `on_reports`: the array that they were decoded from, if they are the whole of it.
+        self.encoded_reports: bytes | msgspec.Raw | None = None
         self._send = send
         self._beat_interval = beat  # NEVER on a network that loses nothing
         self._retry = retry
@@ -228,9 +200,7 @@ class WireSession:
         """Take a frame from the router, and tell the listener what is new in it."""
         message = ENVELOPES.one(frame)
         if type(message) is wire.Reports:
-            channel = self.channels.get(message.book)
-            if channel is not None:
-                self._take_reports(channel, message, now)
+            self.receive_reports(reports_frame(message), now)
         elif isinstance(message, wire.Answer):
             asked = self._asked.pop(message.ref, None)
             if asked is not None:
@@ -240,8 +210,8 @@ class WireSession:
         elif isinstance(message, wire.Refused):
             self._take_refusal(message)
         elif isinstance(message, wire.Dropped):
-            for channel in self.channels.values():
-                self._restart_retry(channel, now)
+            for joined in self.channels.values():
+                self._restart_retry(joined, now)
             self.listener.on_dropped(message.duration)
         elif message is None or (channel := self.channels.get(message.book)) is None:
             return
@@ -262,8 +232,11 @@ class WireSession:
         self.poke(now)
         self.listener.on_directory(directory, anew)
 
-    def _take_reports(self, channel: BookChannel, message: wire.Reports, now: int) -> None:
+    def receive_reports(self, message: ReportsFrame, now: int) -> None:
         """Note what the book acknowledges, deliver its new reports, and ask for any in a gap."""
+        channel = self.channels.get(message.book)
+        if channel is None:
+            return
         received, done, first, end = message.received, message.done, message.first, message.next
         moved = not channel.heard
         if moved:
@@ -272,7 +245,7 @@ class WireSession:
             channel.received = received
             moved = True
         in_flight = channel.in_flight
-        while in_flight and _last_of(in_flight[0]) <= channel.received:
+        while in_flight and last_of(in_flight[0]) <= channel.received:
             in_flight.popleft()
         if end > channel.latest:
             channel.latest = end
@@ -284,7 +257,8 @@ class WireSession:
             if reports:
                 moved = True
                 channel.wanted += len(reports)
-                self._deliver(channel.book, wanted, message.time, reports)
+                whole = message.reports if first == wanted else None
+                self._deliver(channel.book, wanted, message.time, reports, whole)
         elif 0 < wanted < end and channel.chased != wanted:
             channel.chased = wanted
             self._beat(channel)
@@ -299,11 +273,20 @@ class WireSession:
         elif moved or channel.retry_at == NEVER:
             self._restart_retry(channel, now)
 
-    def _deliver(self, book: str, first: int, time: int, reports: list[Any]) -> None:
+    def _deliver(
+        self,
+        book: str,
+        first: int,
+        time: int,
+        reports: list[Any],
+        whole: bytes | msgspec.Raw | None,
+    ) -> None:
         """Give the listener each run of known reports, under its own number."""
         if all(reports):
+            self.encoded_reports = whole
             self.listener.on_reports(book, first, time, reports)
             return
+        self.encoded_reports = None
         for known, group in groupby(reports, key=bool):
             run = list(group)
             if known:
@@ -339,7 +322,7 @@ class WireSession:
             frame = wire.Commands(wire.VERSION, self.name, channel.book, first, filler, LATEST)
             self._send(_encode(frame))
         for frame in channel.in_flight:
-            if _last_of(frame) >= expected:
+            if last_of(frame) >= expected:
                 self._send(_encode(frame))
 
     def _take_refusal(self, why: wire.Refused) -> None:
@@ -410,8 +393,3 @@ class WireSession:
     def _wake_at(self, time: int) -> None:
         if time < self.deadline:
             self.deadline = time
-
-
-def _last_of(frame: wire.Commands) -> int:
-    """Give the number of a frame's last command."""
-    return frame.first + len(frame.commands) - 1

@@ -7,6 +7,7 @@ K = TypeVar("K")
 V = TypeVar("V")
 
 _LEAST: Final = 1_024  # entries, below which none is swept
+_weakly: Final = ReferenceType
 
 
 class WeakTable(Generic[K, V]):
@@ -29,7 +30,7 @@ class WeakTable(Generic[K, V]):
         return None if reference is None else reference()
 
     def put(self, key: K, value: V) -> None:
-        self._entries[key] = ReferenceType(value)
+        self._entries[key] = _weakly(value)
         if len(self._entries) >= self._sweep_at:
             self._entries = {known: it for known, it in self._entries.items() if it() is not None}
             self._sweep_at = max(_LEAST, 2 * len(self._entries))

@@ -3,14 +3,13 @@
 from collections.abc import Callable
 from typing import Final
 
-import msgspec
-
 from lasalle_core.engine.sequencer import NO_EVENTS, Batch, Result, Sequencer
 from lasalle_core.messages import wire
 from lasalle_core.messages.inputs import Link
 from lasalle_core.messages.link import LinkMessage
 from lasalle_core.messages.notes import Note
 from lasalle_core.messages.vocabulary import ADDITIONS, LATEST, translate_batch
+from lasalle_core.net.reports_frame import ReportsFrame
 from lasalle_core.server.meter import BookState
 from lasalle_core.server.outbound import OutboundFrames, join
 from lasalle_core.values.limits import MAX_LISTENERS, MAX_RESEND
@@ -20,8 +19,6 @@ from lasalle_core.values.times import NEVER
 _RESUMED: Final = 4  # sessions of each member that go on listening after a restart
 _UNHEARD: Final = 0  # in place of the vocabulary of a session that was resumed
 _CATCH_UP: Final = 1_000  # frames in answer to one beat
-
-_encode: Final = msgspec.msgpack.Encoder().encode
 
 
 class Subscriber:
@@ -242,8 +239,7 @@ class BookSessions:
         sessions = self.sequencer.sessions
         session = sessions.active.get(name)
         received = sessions.received(name) if session is None else session.received
-        frame = wire.Reports(
-            wire.VERSION,
+        frame = ReportsFrame(
             name,
             self.book,
             received,
@@ -251,9 +247,9 @@ class BookSessions:
             self.sequencer.next_report(subscriber.firm),
             first,
             time,
-            msgspec.Raw(body),
+            body,
         )
-        outbound.frames.append((name, _encode(frame)))
+        outbound.send_reports(frame)
 
     def _publish(self, channel: str, batches: list[Batch], outbound: OutboundFrames) -> None:
         first, plugins = batches[0], self.sequencer.machine.plugins.used

@@ -11,6 +11,7 @@ from lasalle_core.messages import internal, wire
 from lasalle_core.messages.base import Message
 from lasalle_core.messages.inputs import Link
 from lasalle_core.messages.vocabulary import FIRST, translate_batch
+from lasalle_core.net.reports_frame import ReportsFrame
 
 _encode: Final = msgspec.msgpack.Encoder().encode
 
@@ -24,10 +25,21 @@ class OutboundFrames:
         self.links: dict[str, list[Link]] = {}  # by process
         self.others: list[tuple[str, Message]] = []  # by process
         self.takes_pieces = False  # of long answers; a router of the first release does not
+        self.unencoded: list[ReportsFrame] | None = None  # if set, reports go here and not out
         self._ahead: list[bytes] = []  # for the router, before `frames`
 
     def send(self, envelope: wire.Envelope) -> None:
         self.frames.append((envelope.session, _encode(envelope)))
+
+    def send_reports(self, frame: ReportsFrame) -> None:
+        if self.unencoded is None:
+            self.frames.append((frame.session, frame.encode()))
+        else:
+            self.unencoded.append(frame)
+
+    def is_empty(self) -> bool:
+        """Whether nothing is queued that would leave before the next reports."""
+        return not (self.frames or self.links or self._ahead)
 
     def send_piece(self, piece: internal.AnswerPiece | internal.AnswerEnd) -> None:
         """Queue part of a long answer, behind the frames that are queued already."""

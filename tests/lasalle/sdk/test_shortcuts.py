@@ -201,3 +201,19 @@ def test_a_batch_keeps_each_books_order_however_it_is_cut(tmp_path):
     for symbol in (C45, "XYZ"):
         numbers = [order.number for order in orders if order.symbol == symbol]
         assert numbers == list(range(1, symbols.count(symbol) + 1))
+
+
+def test_reports_that_pile_up_are_those_that_a_prompt_reader_gets(tmp_path):
+    market = SimulatedMarket(tmp_path)
+    prompt, idle, chance = market.client("FUND"), market.client("FUND"), random.Random(1)
+    read = []
+    for turn in range(30):
+        account = "A1" if turn % 4 == 3 else None  # which a cancel's report does not itself give
+        with prompt.batch(wait=True):
+            for side in chance.choices(["buy", "sell"], k=100):
+                qty, tif = (3, "ioc") if side == "buy" else (1, "day")
+                prompt.submit(side, qty, C45, "1.00", tif=tif, account=account)
+        read += prompt.reports()
+    assert any(batch.encoded for batch in idle._link.blotter.inbox.batches)
+    assert {it.account for it in read if it.kind == "cancelled"} == {None, "A1"}
+    assert idle.reports() == read
