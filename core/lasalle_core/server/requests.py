@@ -6,7 +6,6 @@ from typing import Final
 
 import msgspec
 
-from lasalle_core.engine.encoded import array_header
 from lasalle_core.engine.pace import Pace
 from lasalle_core.engine.sequencer import NO_EVENTS
 from lasalle_core.engine.views import PartialReply, bring_up_to
@@ -20,6 +19,7 @@ from lasalle_core.values.times import NEVER
 
 _PIECE: Final = 1_000  # orders or events of a reply that are encoded together
 _LONG: Final = 256 * 1024  # bytes of a reply that go on to the router together
+_ARRAY_32: Final = b"\xdd"  # MessagePack's mark of an array whose count takes four bytes
 _NO_BOOK: Final = ""  # under this name, all requests share one slice of each turn
 
 _encode: Final = msgspec.msgpack.Encoder().encode
@@ -157,7 +157,8 @@ class QuestionRequest(BookRequest):
             return envelope, reply
         tag = _encode(tag_of(partial.reply))
         before, _, after = reply.partition(tag + NO_EVENTS)  # its first field, still empty
-        return envelope + before + tag + array_header(self._count), after
+        # Always the widest header, since the final count is written over the first piece's.
+        return envelope + before + tag + _ARRAY_32 + self._count.to_bytes(4), after
 
     def _encoded(self, part: Message | list[Message]) -> bytes:
         return encode_reply(part, self.ask.vocabulary, self.sessions.sequencer.machine.plugins.used)

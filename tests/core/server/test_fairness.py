@@ -146,6 +146,15 @@ class TestQuestions:
         assert reply_in(heard[:1]) == true and len(reports_in(heard)) == 1
         assert wiretap.largest[SHARD] < len(encode(true)) / 3
 
+    def test_an_answer_is_whole_though_its_count_outgrows_two_bytes_after_the_first_piece(self):
+        fund = Plug(market(steps=20_000), "FUND/a")
+        ids = [str(n) for n in range(2**16)]
+        for start in range(0, len(ids), limits.MAX_BATCH):
+            fund.send(*map(order, ids[start : start + limits.MAX_BATCH]))
+        finish(fund)
+        post(fund, wire.Ask, "XYZ", 1, queries.AskAccount())
+        assert [status.id for status in reply_in(finish(fund)).orders] == ids
+
     def test_an_answer_that_has_lost_a_piece_is_dropped_and_can_be_asked_again(self):
         fund, true = self.long_account(4_000)
         wiretap = fund.cluster.network
