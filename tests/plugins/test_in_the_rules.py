@@ -18,6 +18,7 @@ from lasalle_core.messages import commands, reports
 from lasalle_core.messages.tape import Trade
 from lasalle_core.plugins.declaring import RESERVED
 from lasalle_core.plugins.runner import PluginRunner
+from lasalle_core.values.phrases import PHRASES
 from tests.core.engine.test_identity import interpreted
 from tests.days import Days
 from tests.plugins import rules
@@ -51,6 +52,10 @@ def test_pro_rata_as_a_plugin_gives_the_same_events_in_every_scenario(group):
             mine = [it.replace("=by_size", "=pro-rata") for it in events(read(name), "by_size")]
             assert mine == events(read(name), "pro-rata"), name
             assert set(re.findall(r" rule=(\S+)", " ".join(mine))) <= RESERVED, "a free name"
+
+
+def test_no_plugin_can_take_the_name_of_a_rule_that_has_its_own_words():
+    assert {rule.split()[-1] for rule in PHRASES["rule"]} <= RESERVED
 
 
 class BooksWith(books.Books):

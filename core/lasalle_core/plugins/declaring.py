@@ -19,7 +19,7 @@ F = TypeVar("F", bound=ShareFunction)
 RESERVED: Final = frozenset(
     {
         *(*ALGORITHMS, FALLBACK, "class", "customer", "entitlement", "cuma", "all-or-none", "legs"),
-        *("midpoint", "away", "outcry", "forced", "initiator", "auto-match"),
+        *("midpoint", "away", "outcry", "forced", "initiator", "auto-match", "cross"),
         *("exercised", "assigned", "lapsed"),
     }
 )
