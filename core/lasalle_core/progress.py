@@ -1,6 +1,6 @@
-"""Lets a starting process show that it is not hung, in work that has no book's pace to tell.
+"""Lets a starting process show that it is not hung, during work that no book's pace covers.
 
-That is its imports, and its waits: for the market, for a child of its own, or as a standby.
+That work is its imports, and its waits: for the market, for a child of its own, or as a standby.
 """
 
 import os

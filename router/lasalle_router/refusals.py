@@ -65,7 +65,7 @@ class Refusals:
     """
 
     def __init__(self) -> None:
-        self.firms: dict[str, dict[str, RefusalOrder]] = {}  # by kind
+        self.firms: dict[str, dict[str, RefusalOrder]] = {}  # by firm, and then by kind
         self._numbers: dict[tuple[str, str], CountedNumbers] = {}  # by session and book
 
     def watch(self, firm: str) -> None:

@@ -182,7 +182,7 @@ class Machine(BookContext):
             member.killed = member.locked_out = False
             member.cash = 0
             self.out.report(member, Cleared())
-            self.ledger.forget()
+            self.ledger.forget()  # each time, or its recent orders would outlast their table
 
     # Orders.
 

@@ -70,9 +70,8 @@ def sample_smile(midpoints: Midpoints, price: int) -> Smile:
         in_the_money = max(0, forward - strike if right == "C" else strike - forward)
         if not (in_the_money and gaps):  # interest and early exercise blur those in the money
             time_values[strike] = midpoint - in_the_money
-    least = max(
-        1, max(time_values.values(), default=0) // 20
-    )  # further out, a price is mostly rounding
+    # Further out, a price is mostly rounding.
+    least = max(1, max(time_values.values(), default=0) // 20)
     strikes = [strike for strike, value in time_values.items() if value >= least and strike]
     nearest = sorted(strikes, key=lambda strike: (abs(strike - forward), strike))[:1]
     points = []

@@ -69,7 +69,7 @@ class Topics(Message):
     """Every prefix of a book's topic that someone subscribes to."""
 
     prefixes: list[bytes]
-    credits: bool = False  # the sender answers a `CreditRequest`; the first release does not
+    credits: bool = False  # it gives `Credit` and takes `AnswerPiece`, unlike the first release
 
 
 class Gone(Message):
@@ -112,7 +112,7 @@ class Announce(Message):
     """The sender's books, with each class's roots. It is answered with the topics."""
 
     books: dict[str, list[str]]
-    credits: bool = False  # as in `Topics`
+    credits: bool = False  # it gives `Credit`, unlike the first release
 
 
 # Between a shard and CBSX.

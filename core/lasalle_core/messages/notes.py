@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 class AuctionNote(NamedTuple):
     """The timing and outcome of an auction that has ended."""
 
-    kind: str  # coa, sal, hal, group, or opening (from the notice until the last series is tried)
+    kind: str  # coa, sal, hal, aim, group, or opening (from the notice to the last series)
     started: int
     deadline: int
     ended: int

@@ -143,7 +143,7 @@ class Behind(Envelope):
 
 
 class Answer(Envelope):
-    """Carries the reply to an `Ask` or a `Disturb`."""
+    """Carries the reply to an `Ask`, a `Disturb`, an `AddClass` or an `Advance`."""
 
     ref: int
     reply: Raw  # a Reply

@@ -45,7 +45,7 @@ class BearerTokens:
     def _key_file_holder(self, token: str) -> str | None:
         """Find the firm that has this `token` in its key file.
 
-        A firm's every key has the same one, so it is no proof once any of them has been revoked.
+        All of a firm's keys share that token, so it proves nothing once one of them is revoked.
         """
         if not self.keyed:
             return OPERATOR if _same(token, self._key.token(OPERATOR)) else None

@@ -8,7 +8,7 @@ from lasalle_core.messages import wire
 from lasalle_core.messages.inputs import Link
 from lasalle_core.messages.link import LinkMessage
 from lasalle_core.messages.notes import Note
-from lasalle_core.messages.vocabulary import ADDITIONS, LATEST, translate_batch
+from lasalle_core.messages.vocabulary import LATEST, translate_batch
 from lasalle_core.net.reports_frame import ReportsFrame
 from lasalle_core.server.meter import BookState
 from lasalle_core.server.outbound import OutboundFrames, join
@@ -228,7 +228,7 @@ class BookSessions:
         If that matters and is not known yet, it gets only the numbers. They show it a gap, and the
         beat with which it asks for the reports names its vocabulary.
         """
-        if ADDITIONS and subscriber.vocabulary < LATEST:
+        if subscriber.vocabulary < LATEST:
             plugins = self.sequencer.machine.plugins.used
             older = translate_batch(body, subscriber.vocabulary, plugins)
             if older is not body and subscriber.vocabulary == _UNHEARD:
