@@ -127,7 +127,8 @@ def simulate(
         [report, trades],
         recorded,
     )
-    print_lines(*plan.notes, file=sys.stderr)
+    notes = dict.fromkeys(note for variant in variants for note in variant.plan.notes)
+    print_lines(*notes, file=sys.stderr)
     runs = [
         Run(variant, number, length, rate, bool(trades), days, user, bool(record), placebo)
         for variant in variants

@@ -3,6 +3,7 @@
 So runs that differ only in their rules are sent the same orders at the same times.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from math import inf
@@ -43,7 +44,7 @@ class _Watched(NamedTuple):
     since: int  # the first step at which to look
 
 
-class CustomerFlow(Agent):
+class CustomerFlow(Agent, ABC):
     """Sends its share of `rate` orders a second in each class, at random times."""
 
     def __init__(self, models: Sequence[ClassModel], rate: float, numbers: Mapping[str, Any]):
@@ -57,9 +58,9 @@ class CustomerFlow(Agent):
             self.trader.cancel_all(class_name=model.name, wait=False)  # left by an earlier start
             self.begin(model)
 
+    @abstractmethod
     def begin(self, model: ClassModel) -> None:
         """Start sending orders in one class."""
-        raise NotImplementedError
 
     def repeat(
         self,
@@ -194,12 +195,12 @@ class InformedFlow(CustomerFlow):
     """Customers who know where the stock will be at their horizon, and wait for a large move."""
 
     def on_start(self) -> None:
+        self._waiting = dict.fromkeys(self.models, 0)
         for model in self.models.values():  # they share a firm, whose other orders must stay
             self.begin(model)
 
     def begin(self, model: ClassModel) -> None:
         random = model.random("informed")
-        self._waiting = dict.fromkeys(self.models, 0)
         self.repeat(
             model, partial(random.expovariate, self.rate), partial(self._arrive, model, random)
         )

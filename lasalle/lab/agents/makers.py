@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from functools import partial
 
-from lasalle.config import HOUSE
 from lasalle.lab.agents.learning import Learner
 from lasalle.lab.agents.model import Agent, ClassModel, round_passively
 from lasalle.lab.agents.quoting import HouseState, MakerState, QuotingStyle
@@ -11,6 +10,7 @@ from lasalle.lab.agents.surface import PricedSeries
 from lasalle.sdk.records import Auction, Fill, News, Report
 from lasalle_core.messages.base import Side
 from lasalle_core.values.prices import DOLLAR, PENNY
+from lasalle_core.values.symbols import HOUSE
 from lasalle_core.values.ticks import PENNIES, TICKS, Ticks
 from lasalle_core.values.times import SECOND
 
@@ -95,10 +95,10 @@ class MarketMaker(Agent):
             state.learner.review(step)
             if state.strategies:
                 self._review_strategies(state, step)
-            if not state.quotes_options:
-                self._quote_manually(state, step)
-            else:
+            if state.quotes_options:
                 self._send_rows(state, step)
+            else:
+                self._quote_manually(state, step)
 
     def _send_rows(self, state: MakerState, step: int) -> None:
         if rows := state.rows(step):
@@ -256,9 +256,8 @@ class MarketMaker(Agent):
         if net is None:
             return None
         ticks, edge = net_ticks(increment), max(1.0, part * state.edge(net.half_width))
-        return round_passively(ticks, 1, net.low - edge), round_passively(
-            ticks, -1, net.high + edge
-        )
+        bid = round_passively(ticks, 1, net.low - edge)
+        return bid, round_passively(ticks, -1, net.high + edge)
 
 
 class StockMaker(Agent):

@@ -1,6 +1,6 @@
 """Builds a `Simulation` with the simulated traders in it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,7 +11,6 @@ from lasalle.config.members import STOCK_MAKER
 from lasalle.config.traders import RATES
 from lasalle.lab.agents.model import ClassModel
 from lasalle.lab.agents.population import is_simulated, make_agents
-from lasalle.lab.agents.recorded import RecordedModel, Recording
 from lasalle.sdk.day_end import DayAction, DayEnder
 from lasalle.sdk.simulation import SimulatedOperator, Simulation
 from lasalle.sdk.units import DateLike, Duration
@@ -39,7 +38,7 @@ class _ExpiryEnder(DayEnder):
             model = market.models.get(name)
             due = model is not None and date in (None, model.date.isoformat())
             if due and name not in market._settled and (price := market.run_to_expiry(name)):
-                self._operator.settle(name, price / DOLLAR)
+                self._operator.settle(name, closing_price(price))
         super().end(action, classes, date)
         market._settled -= set(classes)
 
@@ -77,17 +76,20 @@ class SimulatedMarket(Simulation):
 
     _operator_class = _MarketOperator
 
-    def __init__(self, firm: str, latency: Duration, plan: MarketPlan, on_tape: OnTape | None):
+    def __init__(
+        self, firm: str, latency: Duration, plan: MarketPlan, seed: int, on_tape: OnTape | None
+    ) -> None:
         self.models: dict[str, ClassModel] = {}  # of the classes that have prices
         self._settled: set[str] = set()  # the classes that have been given today's closing price
         self._on_tape = on_tape
+        listings = [msgspec.structs.replace(listing, seed=seed) for listing in plan.listings]
+        plan = replace(plan, listings=listings)
         super().__init__(firm, latency=latency, plan=plan, on_tape=self._take_tape)
 
-    def run_to_expiry(self, class_name: str) -> int | None:
+    def run_to_expiry(self, class_name: str) -> float | None:
         """Give the closing price of a day that is to be cut short, if any series ends with it."""
         model = self.models[class_name]
-        price = model.run_to_expiry(model.step(self.now))
-        return None if price is None else max(1, round(price / PENNY)) * PENNY
+        return model.run_to_expiry(model.step(self.now))
 
     def _take_tape(self, time: int, book: str, entries: list[TapeEntry]) -> None:
         """Move a stock by what users take from its maker. The traders' own flow is in its path."""
@@ -111,10 +113,10 @@ class SimulatedMarket(Simulation):
                 return model.value(option, step)
         return None
 
-    def true_values(self, class_name: str) -> dict[str, float]:
-        """Return what a class's stock and each of its priced series is worth now."""
-        symbols = [class_name, *self.models[class_name].surface.symbols]
-        return {it: value for it in symbols if (value := self.true_value(it)) is not None}
+
+def closing_price(value: float) -> float:
+    """Turn a stock's value into dollars and whole cents, for `settle`."""
+    return max(1, round(value / PENNY)) * PENNY / DOLLAR
 
 
 def check_can_simulate(plan: MarketPlan, rate: float) -> None:
@@ -132,22 +134,16 @@ def populate(
     firm: str,
     latency: Duration = 0,
     on_tape: OnTape | None = None,
-    recordings: Mapping[str, Recording] | None = None,
     luck: str = "",
 ) -> SimulatedMarket:
     """Start a simulation of a plan for `firm`, and add the simulated traders.
 
-    A class that is in `recordings` follows its recording. A rate in the plan replaces `rate`.
-    Another `luck` gives the market-makers other draws, and nobody else.
+    A rate in the plan replaces `rate`. Another `luck` changes only the market-makers' draws.
     """
-    listings = [msgspec.structs.replace(listing, seed=seed) for listing in plan.listings]
-    plan = replace(plan, listings=listings)
-    simulation = SimulatedMarket(firm, latency, plan, on_tape)
-    for it in listings:
-        if it.name in plan.chains:
-            terms = plan.chains[it.name], it.settings, it.members, seed, simulation.now, it.time
-            recording = (recordings or {}).get(it.name)
-            model = ClassModel(*terms) if recording is None else RecordedModel(recording, *terms)
+    simulation = SimulatedMarket(firm, latency, plan, seed, on_tape)
+    for it in plan.listings:
+        if chain := plan.chains.get(it.name):
+            model = ClassModel(chain, it.settings, it.members, seed, simulation.now, it.time)
             simulation.models[it.name], model.luck = model, luck
     for spec in make_agents(list(simulation.models.values()), plan.rate or rate, plan.traders):
         simulation.add(spec.agent, spec.firm, latency=spec.latency, classes=spec.classes)

@@ -15,7 +15,6 @@ from lasalle.lab.agents.path import Shocks, Underlying
 from lasalle.lab.agents.surface import PricedSeries, Selection, Surface, Valuation
 from lasalle.sdk.records import Fill
 from lasalle.sdk.strategy import Strategy
-from lasalle_core.messages.commands import QuoteRow
 from lasalle_core.values.listing import Membership
 from lasalle_core.values.prices import DOLLAR, PENNY
 from lasalle_core.values.settings import Settings
@@ -29,6 +28,7 @@ _REVERSION = 1 / 30  # the part of its distance from the chain's price that a st
 _RESELECT = 60  # steps between choices of the active series
 _SHARES_KEPT = 20_000  # orders: more than come before a maker reviews a fill
 _KEPT = 4 * _RESELECT  # steps of the path
+_FINE = 100  # parts of a price unit in which pushes are added, so that their order cannot matter
 
 
 class Worth(NamedTuple):
@@ -55,7 +55,7 @@ class NetWorth(NamedTuple):
 class ClassModel:
     """One class's rules, a random path for its underlying, and its series' values along it.
 
-    The path depends on the seed, and on what `push` is told. `time` is the class's, of day.
+    The path depends on the seed, and on what `push` is told. `time` is the class's time of day.
     `mean_reverting` keeps the path near the chain's price, and stops the clock.
     """
 
@@ -114,7 +114,7 @@ class ClassModel:
 
     def push(self, step: int, amount: float) -> None:
         """Move the stock for good, at the step after this one."""
-        self._pushes[step + 1] += round(amount * PENNY)
+        self._pushes[step + 1] += round(amount * _FINE)
 
     def _calibrate(self, chain: Chain, time: int) -> Underlying:
         start = moment(chain.date, BELL if self.mean_reverting else time)
@@ -129,7 +129,7 @@ class ClassModel:
         self.date = chain.date
         self._shocks = Shocks(self.random("underlying"), self._fit.skew)
         self._path = {step: state}
-        self._pushes: Counter[int] = Counter()  # in hundredths of a price unit
+        self._pushes: Counter[int] = Counter()  # by the step at which they come
         self._selection = lru_cache(maxsize=4)(self._select)
         self._valuation = lru_cache(maxsize=4)(self._value_all)
         self._active = lru_cache(maxsize=2)(self._value_active)
@@ -200,10 +200,6 @@ class ClassModel:
             self._reach(step)
             return self._shocks.foresee(steps)
 
-    def recorded_quotes(self, step: int) -> list[QuoteRow] | None:
-        """Take the away quotes that are new since the last call; None if there is no recording."""
-        return None
-
     def net(self, strategy: str, step: int) -> NetWorth | None:
         """Value a strategy, unless a leg has no price."""
         values, floors, _ = self.valuation(step)
@@ -258,7 +254,7 @@ class ClassModel:
         if self.mean_reverting:
             price = self._fit.price
             return state._replace(spot=price * (moved.spot / price) ** (1 - _REVERSION))
-        return moved._replace(spot=max(PENNY, moved.spot + self._pushes.pop(step, 0) / PENNY))
+        return moved._replace(spot=max(PENNY, moved.spot + self._pushes.pop(step, 0) / _FINE))
 
     def _gap(self, state: Underlying, until: int, purpose: str) -> Underlying:
         if until <= state.moment:

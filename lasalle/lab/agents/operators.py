@@ -23,7 +23,7 @@ _HALT_EVERY, _HALT_FOR = 120, 2
 
 
 class AwayMarkets(Agent):
-    """Sets the other exchanges' best prices in each active series. They know what our makers do."""
+    """Sets the other exchanges' best prices in each active series. They know only the value."""
 
     def __init__(self, models: Sequence[ClassModel], numbers: Mapping[str, Any]) -> None:
         super().__init__(models)
@@ -41,11 +41,7 @@ class AwayMarkets(Agent):
             for model in self.models.values():
                 if model.paused:
                     continue
-                if (recorded := model.recorded_quotes(step)) is not None:
-                    for symbol, bid, bid_size, ask, ask_size in recorded:
-                        prices = in_dollars(bid or 0), bid_size, in_dollars(ask or 0), ask_size
-                        self.operator.set_away(symbol, *prices, wait=False)
-                elif step < model.first + FOLLOW_AFTER:
+                if step < model.first + FOLLOW_AFTER:
                     self._withdraw(model, keep=())
                 else:
                     self._update(model, step)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from lasalle.config.members import SIMULATED_MAKERS, STOCK_MAKER
-from lasalle.config.traders import USUAL_TRADERS, Traders
+from lasalle.config.traders import Traders
 from lasalle.lab.agents.customers import ComplexOrderFlow, CrossFlow, InformedFlow, SimpleOrderFlow
 from lasalle.lab.agents.days import ModelKeeper
 from lasalle.lab.agents.makers import MarketMaker, StockMaker
@@ -17,7 +17,6 @@ from lasalle_core.values.times import SECOND
 
 RETAIL, FUND, BROKER = "SIM-RETAIL", "SIM-FUND", "SIM-BROKER"
 MAKERS = dict(zip((HOUSE, *SIMULATED_MAKERS), ("house", "mm1", "mm2", "mm3"), strict=True))
-STYLES = {firm: QuotingStyle(**USUAL_TRADERS[name]) for firm, name in MAKERS.items()}
 _CUSTOMERS = {
     "retail": (RETAIL, SimpleOrderFlow),
     "informed": (RETAIL, InformedFlow),

@@ -1,63 +1,24 @@
 """Plays one class's recording: as the away market, the house's quotes and the stock's."""
 
 import datetime
-from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
-from operator import attrgetter
-from typing import Any
 
 from lasalle.config.chains.chain import Chain
 from lasalle.lab.agents.model import STEP, in_dollars
-from lasalle.lab.agents.recorded import RecordedModel
-from lasalle.lab.agents.surface import Selection
+from lasalle.lab.replay.model import ReplayModel
 from lasalle.lab.replay.recording import RecordedDay, RecordedQuote
 from lasalle.sdk.records import News
 from lasalle.sdk.strategy import Strategy, Timer
 from lasalle.sdk.trader import Trader
 from lasalle_core.house.pricing import HOUSE_SHARES
-from lasalle_core.messages.commands import QuoteRow
 from lasalle_core.values.calendar import from_chicago, last_day
-from lasalle_core.values.prices import PENNY
 from lasalle_core.values.symbols import parse_occ
 from lasalle_core.values.ticks import PENNIES, Ticks
 from lasalle_core.values.times import BELL, MILLISECOND, SECOND
 
 _CLOSE = 23_400 * SECOND  # of the stock's session, from 08:30
 _MAKERS_MOVED = 50 * MILLISECOND  # into a step, by when the simulated makers have backed away
-
-
-class ReplayModel(RecordedModel):
-    """What the simulated traders know of a recorded class: its quotes so far, and their widths."""
-
-    def __init__(self, days: list[RecordedDay], *arguments: Any) -> None:
-        self.days = {day.date: day for day in days}
-        self._widths: dict[str, int] = {}  # of each series, as far as the model has read
-        super().__init__(self, days[0].opening()[1], *arguments)
-        self.paused = True
-
-    def changes(self, date: datetime.date, after: int, until: int) -> Iterator[QuoteRow]:
-        moments = self.days[date].moments
-        first, last = (
-            bisect_right(moments, it - BELL, key=attrgetter("time")) for it in (after, until)
-        )
-        for moment in moments[first:last]:
-            for symbol, (bid, bid_size, ask, ask_size) in moment.quotes.items():
-                if ask:
-                    self._widths[symbol] = max(PENNY, ask - bid)
-                yield symbol, bid or None, bid_size, ask or None, ask_size
-
-    def open_day(self, chain: Chain, now: int, bell: int) -> None:
-        """Let the traders start on a day whose 08:30 was at `bell`."""
-        step = self.step(now)
-        self.renew(chain, step, BELL + self.start + step * STEP - bell)
-
-    def _select(self, period: int) -> Selection:
-        selection = super()._select(period)
-        for option in self.surface.options:
-            if width := self._widths.get(option.symbol):
-                option.half_width = width / 2
-        return selection
 
 
 class RecordingPlayer(Strategy):

@@ -60,7 +60,7 @@ class ClassAccounts:
         return totals
 
 
-def in_dollars(parts: Iterable[Counter[str]], always: Iterable[str] = ()) -> dict[str, float]:
+def dollars_by_firm(parts: Iterable[Counter[str]], always: Iterable[str] = ()) -> dict[str, float]:
     """Add up amounts by firm. The firms in `always` are there even if they never traded."""
     total = Counter(dict.fromkeys(always, 0))
     for part in parts:

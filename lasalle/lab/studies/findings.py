@@ -133,7 +133,7 @@ class Findings:
             self._rows({"quoted size": _at("quoted_size")}),
         )
         yield Topic(
-            "Improved, worse, and routed away",
+            "Improved, worse, and routed",
             "% of marketable contracts",
             "Improved, or worse: filled at a better or a worse price than the NBBO on arrival, of"
             " those filled. Routed: sent to another exchange by Linkage, or out of the electronic"

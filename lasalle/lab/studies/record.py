@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from lasalle.lab.studies.extra import require
+from lasalle.lab.studies.tally import kind_of
 from lasalle_core.messages import commands, feed, reports
 from lasalle_core.messages.tape import TapeEntry, Trade
 from lasalle_core.values.prices import DOLLAR
-from lasalle_core.values.symbols import class_of, is_strategy
+from lasalle_core.values.symbols import class_of
 from lasalle_core.values.times import SECOND
 
 _COMMON = "time:float64 day:int32 class"
@@ -49,10 +50,7 @@ class RunRecorder:
                 sides = _dollars(it.bid), it.bid_size, _dollars(it.ask), it.ask_size
                 self._add("quotes", time, name, market, it.symbol, *sides)
             elif type(it) is Trade:
-                kind = "stock" if it.symbol == name else "option"
-                if is_strategy(it.symbol):
-                    kind = "strategy"
-                what = it.trade, kind, it.symbol, it.qty, it.price / DOLLAR
+                what = it.trade, kind_of(it, name), it.symbol, it.qty, it.price / DOLLAR
                 who = it.buyer, it.buy_id, it.seller, it.sell_id
                 self._add("trades", time, name, *what, *who, it.via, it.rule)
             elif type(it) is feed.DayBegun and book == name:

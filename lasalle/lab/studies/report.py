@@ -7,7 +7,7 @@ from pathlib import Path
 
 import jinja2
 
-from lasalle.config import HOUSE, MarketPlan
+from lasalle.config import MarketPlan
 from lasalle.lab.agents.population import MAKERS
 from lasalle.lab.studies.estimates import Estimate
 from lasalle.lab.studies.findings import Findings, Topic
@@ -15,6 +15,7 @@ from lasalle.lab.studies.measures import BIN
 from lasalle.lab.studies.summary import summarise
 from lasalle_core.messages.feed import AUCTION_KINDS
 from lasalle_core.values.settings import Settings, format_settings
+from lasalle_core.values.symbols import HOUSE
 
 _WIDTH = 100  # of the summary in a terminal
 _COLOURS = ("#2b6cb0", "#dd8a1e", "#2f9e78", "#b5528f", "#6b5fc7", "#c8452f", "#7a8591", "#56a8d8")

@@ -15,7 +15,7 @@ _HEADLINES = {
     "improved": ("the share of contracts improved", "points"),
     "worse than arrival": ("the share filled worse than the arrival price", "points"),
     "marketable": ("the fill rate of marketable orders", "points"),
-    "routed in all": ("the share routed away", "points"),
+    "routed in all": ("the share routed to the floor or away", "points"),
 }
 _TOLD = 4  # variants that get a sentence of their own
 

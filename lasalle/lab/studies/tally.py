@@ -48,7 +48,7 @@ class Tally:
         self._flow = 0  # the sum of a hash of each customer's order
         self._tops: dict[str, feed.Top] = {}
         self._aways: dict[str, commands.Away] = {}
-        self._arrivals: dict[tuple[str, str], OrderArrival] = {}  # of live orders, by firm and id
+        self._arrivals: dict[tuple[str, str], OrderArrival] = {}  # by firm and id
         self._routed: set[tuple[str, str, str]] = set()
         self._auctions: dict[tuple[str, int], int] = {}
         self._unmarked: deque[tuple[int, TradingSums, reports.Fill]] = deque()
@@ -153,18 +153,26 @@ class Tally:
 
     def _trade(self, time: int, name: str, trade: Trade) -> None:
         own = self.classes[name]
-        kind = "strategy" if is_strategy(trade.symbol) else "option"
-        if trade.symbol == name:
-            kind = "stock"
+        kind = kind_of(trade, name)
+        if kind == "stock":
             own.sums["shares"] += trade.qty
         elif kind == "option":
             own.sums["trades"] += 1
             own.volume[trade.via] += trade.qty
-            _allocate(own, trade)
+            self._allocate(own, trade)
         if self.rows is not None:
             what = name, trade.trade, kind, trade.symbol, trade.qty, format_price(trade.price)
             who = trade.buyer, trade.buy_id, trade.seller, trade.sell_id
             self.rows.append((time, (*what, *who, trade.via, trade.rule, *self._taker(trade))))
+
+    def _allocate(self, own: TradingSums, trade: Trade) -> None:
+        """Count who was on the other side of a customer's order, and by which step."""
+        sides = (trade.buyer, trade.buy_id), (trade.seller, trade.sell_id)
+        others = [firm for firm, order_id in sides if (firm, order_id) not in self._arrivals]
+        if len(others) < 2:
+            firm = others[0] if others else "customers"
+            own.by_firm["other exchanges" if firm == AWAY else firm] += trade.qty
+            own.by_rule[trade.rule] += trade.qty
 
     def _taker(self, trade: Trade) -> tuple[str, str, str]:
         """Say which side was a marketable order, and the NBBO when it came."""
@@ -178,10 +186,8 @@ class Tally:
         )
 
 
-def _allocate(own: TradingSums, trade: Trade) -> None:
-    """Count who was on the other side of a customer's order, and by which step."""
-    others = [firm for firm in (trade.buyer, trade.seller) if firm not in _CUSTOMERS]
-    if len(others) < 2:
-        firm = others[0] if others else "customers"
-        own.by_firm["other exchanges" if firm == AWAY else firm] += trade.qty
-        own.by_rule[trade.rule] += trade.qty
+def kind_of(trade: Trade, class_name: str) -> str:
+    """Say what traded, as the exports do."""
+    if is_strategy(trade.symbol):
+        return "strategy"
+    return "stock" if trade.symbol == class_name else "option"

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, cast
 
-from lasalle.lab.agents.market import OnTape, SimulatedMarket
-from lasalle.lab.studies.accounts import in_dollars, position_greeks
+from lasalle.lab.agents.market import OnTape, SimulatedMarket, closing_price
+from lasalle.lab.studies.accounts import dollars_by_firm, position_greeks
 from lasalle.lab.studies.measures import TradingSums
 from lasalle.lab.studies.record import RunRecorder
 from lasalle.lab.studies.tally import Tally
@@ -15,7 +15,6 @@ from lasalle.sdk.strategy import Strategy
 from lasalle_core.messages.tape import TapeEntry
 from lasalle_core.values.calendar import parse_date
 from lasalle_core.values.greeks import Sensitivities, option_greeks, years_from
-from lasalle_core.values.prices import DOLLAR, PENNY
 from lasalle_core.values.symbols import OPERATOR, multiplier, parse_occ, stock_book
 from lasalle_core.values.times import NEVER, SECOND
 
@@ -110,7 +109,7 @@ class Trial(Strategy):
     def _settle(self) -> None:
         for name in self.market.models:
             if price := self.market.run_to_expiry(name) or self.market.true_value(name):
-                self.operator.settle(name, max(1, round(price / PENNY)) * PENNY / DOLLAR)
+                self.operator.settle(name, closing_price(price))
 
     def _break_off_at(self, strategy: Strategy, time: int) -> None:
         """Make sure that the strategy is not in a call that waits, after this time."""
@@ -149,8 +148,8 @@ class Trial(Strategy):
             ]
             measures = {
                 **TradingSums.total(tally.classes[name] for name in names).measures(),
-                "pnl": in_dollars((pnl[name] for name in names), shown),
-                "fees": in_dollars((own.fees for own in accounts), shown),
+                "pnl": dollars_by_firm((pnl[name] for name in names), shown),
+                "fees": dollars_by_firm((own.fees for own in accounts), shown),
                 "commands": sum(session.received for session in sessions),
             }
             for firm in shown:

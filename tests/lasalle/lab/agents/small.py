@@ -4,6 +4,11 @@ from statistics import mean, stdev
 
 import pytest
 
+from lasalle.config.traders import USUAL_TRADERS
+from lasalle.lab.agents.population import MAKERS
+from lasalle.lab.agents.quoting import QuotingStyle
+
+STYLES = {firm: QuotingStyle(**USUAL_TRADERS[name]) for firm, name in MAKERS.items()}
 CLASS = """
 date = {date}
 [class.ONE]

@@ -7,11 +7,11 @@ import pytest
 from lasalle import UserError, simulated_market
 from lasalle.config import load_plan
 from lasalle.lab.agents.market import populate
-from lasalle.lab.agents.population import RETAIL, STYLES
+from lasalle.lab.agents.population import RETAIL
 from lasalle.lab.studies.runs import read_variants
 from lasalle_core.messages import reports
 from tests.lasalle.config.chains.invented import invented_chain
-from tests.lasalle.lab.agents.small import errors, middle, seeds, small_market
+from tests.lasalle.lab.agents.small import STYLES, errors, middle, seeds, small_market
 
 CALL = "ONE071117C00100000"
 NOBODY = {f"traders.{name}.share": 0 for name in ("retail", "informed", "broker", "fund")}

@@ -3,7 +3,7 @@
 from collections import Counter
 from decimal import Decimal
 from random import Random
-from statistics import stdev
+from statistics import median, stdev
 
 import pytest
 
@@ -16,7 +16,7 @@ from lasalle.lab.agents.learning import Learner
 from lasalle.lab.agents.market import populate
 from lasalle.lab.agents.model import ClassModel
 from lasalle.lab.agents.path import Shocks, Underlying
-from lasalle.lab.agents.population import BROKER, FUND, RETAIL, STYLES
+from lasalle.lab.agents.population import BROKER, FUND, RETAIL
 from lasalle.lab.agents.quoting import MakerState
 from lasalle.lab.agents.surface import Surface
 from lasalle.lab.studies.measures import VIAS
@@ -24,9 +24,10 @@ from lasalle_core.messages import commands, feed, reports
 from lasalle_core.messages.tape import Trade
 from lasalle_core.values.black import black, implied_spread
 from lasalle_core.values.symbols import parse_occ
-from lasalle_core.values.times import BELL, SECOND
+from lasalle_core.values.times import BELL, MILLISECOND, SECOND
 from tests.lasalle.config.chains.invented import invented_chain
-from tests.lasalle.lab.agents.small import errors
+from tests.lasalle.lab.agents.small import STYLES, errors
+from tests.manual import ROOT
 
 
 def record(duration, seed=1, rate=2, **settings):
@@ -63,13 +64,28 @@ def test_blacks_formula_gives_the_textbook_value_and_inverts():
     assert implied_spread("P", 1_000_000, 900_000, put) == pytest.approx(0.2, rel=1e-5)
 
 
-def test_series_start_near_the_chains_midpoints_and_the_underlying_has_its_volatility():
+def test_series_start_inside_the_chains_markets_and_the_underlying_has_its_volatility():
     model = model_of("ABC")
     for series in load_plan().chains["ABC"].series:
         value = model.value(model.surface.option(str(series.occ)), 0)
-        assert series.bid - 300 < value < series.ask + 300
+        assert series.bid < value < series.ask
     moves = [model.spot(step + 1) / model.spot(step) - 1 for step in range(20_000)]
-    assert stdev(moves) * YEAR**0.5 == pytest.approx(0.32, rel=0.08)
+    assert stdev(moves) * YEAR**0.5 == pytest.approx(0.32, rel=0.05)
+
+
+def test_the_fit_to_the_spy_chain_has_the_errors_that_the_manual_states(outside_data):
+    plan = load_plan(None, [outside_data / "chains" / "cboe_2025_spy.csv"])
+    (listing,), (chain,) = plan.listings, plan.chains.values()
+    model = ClassModel(chain, listing.settings, listing.members, 1, 0, listing.time)
+    misses = []
+    for series in chain.series:
+        option = model.surface.option(str(series.occ))
+        cents = abs(model.value(option, 0) - (series.bid + series.ask) / 2) / 100
+        misses.append((abs(model.delta(option, 0)), cents))
+    manual = (ROOT / "docs/simulation.md").read_text()
+    for reach in (0.1, 0.4, 0.5):
+        own = [cents for delta, cents in misses if abs(delta - 0.5) <= reach or reach == 0.5]
+        assert f"| {len(own):,} | {median(own):.0f} | {max(own):.0f} |" in manual
 
 
 @pytest.mark.parametrize("days", [1, 4, 20])
@@ -118,7 +134,8 @@ def test_a_maker_leans_against_its_inventory():
 
 
 def test_the_built_in_market_uses_every_mechanism(tape):
-    assert {trade.via for *_, trade in of(Trade, tape)} >= set(VIAS) - {"cob"}
+    assert {trade.via for *_, trade in of(Trade, tape)} | {"cob"} == set(VIAS)
+    # Complex orders are spread over so many strategies that two seldom meet outside an auction.
     plain = record("30s", rate=2, coa="off", **{"traders.fund.share": 4})
     assert "cob" in {trade.via for *_, trade in of(Trade, plain)}
     early = [row for row in tape if row[0] < START + 30 * SECOND]
@@ -143,7 +160,7 @@ def test_customers_favour_near_strikes_and_expiries(tape):
     orders = [it.order for _, book, firm, it in of(reports.Accepted, tape) if firm == RETAIL]
     series = [parse_occ(order.symbol) for order in orders if order.symbol.startswith("XYZ")]
     strikes = Counter(abs(occ.strike - 400_000) for occ in series)
-    assert strikes[25_000] > 1.5 * strikes[100_000]
+    assert strikes[25_000] > 2 * strikes[100_000]
     assert Counter(occ.expiry.month for occ in series).most_common()[0][0] == 11
 
 
@@ -165,17 +182,17 @@ def test_other_rules_get_the_same_orders_and_away_markets(tape):
     assert len(flow(tape)) > 200
     assert flow(other) == flow(tape)
     assert flow(record("40s", seed=2)) != flow(tape)
-    # Linkage uses up size in between, so compare what is set at the start of each half minute.
-    first_prices = [
+    # An away market is set 4 ms into a second. At any other time, Linkage has used up its size.
+    prices = [
         [
             row
             for row in of(commands.Away, rows)
-            if row[0] - START in (2_004_000_000, 30_004_000_000)
+            if row[0] < START + 40 * SECOND and (row[0] - START) % SECOND == 4 * MILLISECOND
         ]
         for rows in (tape, other)
     ]
-    assert len(first_prices[0]) > 100
-    assert first_prices[0] == first_prices[1]
+    assert len(prices[0]) > 200
+    assert prices[0] == prices[1]
 
 
 @pytest.mark.parametrize("opening", ["both", "manual"])
@@ -207,22 +224,3 @@ def test_they_trade_a_real_chain_near_its_prices(outside_data, name):
     for row in trades:
         series, slack = markets[row["symbol"]], 1_000 + chain.price / 200
         assert series.bid - slack < row["price"] * 10_000 < series.ask + slack
-
-
-def test_the_stock_the_away_market_and_the_makers_follow_a_recording():
-    call = "XYZ071117C00040000"
-
-    class Jump:
-        def changes(self, date, after, until):
-            rows = [("XYZ", 409_900, 1, 410_100, 1), (call, 35_000, 7, 37_000, 9)]
-            return rows if after < BELL + 5 * SECOND <= until else []
-
-    with populate(load_plan(demo=True), 1, 0.001, "FUND", recordings={"XYZ": Jump()}) as market:
-        market.sleep("4500ms")
-        assert market.true_value("XYZ") == 398_000
-        market.sleep("25s")
-        assert market.true_value("XYZ") == pytest.approx(410_000)
-        assert market.true_values("XYZ")[call] == 36_000
-        assert market.away(call).ask_size == 9
-        assert market.top("XYZ").bid == Decimal("40.99")
-        assert 3.3 < market.top(call).bid < 3.6 < market.top(call).ask < 3.9

@@ -76,6 +76,28 @@ def test_each_day_has_its_file(tmp_path, by_the_clock):
         assert market.positions() == {CALL: 1}
 
 
+def test_past_its_last_midnight_the_last_prices_stand(tmp_path):
+    with simulated_market(replay=lean(tmp_path, BARS), rate=QUIET) as market:
+        market.sleep("61s")
+        model = market.models["ZZZ"]
+        # As if the day had begun so long ago that it is now 23:59:58.
+        bell = market.now - (15 * 3_600 + 1_798) * SECOND
+        model.open_day(model.days[model.date].opening()[1], market.now, bell)
+        before = model.spot(model.step(market.now))
+        market.sleep("5s")
+        assert model.spot(model.step(market.now)) == before
+
+
+def test_numbers_that_a_replay_cannot_use_get_a_note(tmp_path, capsys):
+    lean(tmp_path, BARS)
+    words = ["simulate", "--replay", str(tmp_path), "--for", "1s", "--seeds", "1", "--jobs", "1"]
+    for setting in ("away.width=1", "away.width=2", "mm1.width=2"):
+        words += ["--set", f"traders.{setting}"]
+    build()(words, standalone_mode=False)
+    (note,) = [line for line in capsys.readouterr().err.splitlines() if "no effect" in line]
+    assert "traders.away" in note
+
+
 def tape_of(paths, seconds):
     recording, tape = read_recording(paths), []
     plan = read_market(None, [], recording, {})

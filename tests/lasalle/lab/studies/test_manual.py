@@ -4,8 +4,8 @@ import re
 
 from lasalle.config import load_plan
 from lasalle.config.plan import STARTER
-from lasalle.lab.agents.population import STYLES
 from tests.lasalle.cluster.conftest import lasalle  # noqa: F401
+from tests.lasalle.lab.agents.small import STYLES
 from tests.manual import ROOT
 
 

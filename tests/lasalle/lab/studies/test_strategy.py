@@ -8,6 +8,7 @@ import pytest
 from lasalle.cli import build
 from lasalle.config import load_plan
 from lasalle.lab.agents.market import populate
+from lasalle.lab.studies.measures import TradingSums
 from lasalle.lab.studies.tally import Tally
 from lasalle_core.errors import UserError
 from lasalle_core.messages import commands, feed, reports
@@ -120,7 +121,19 @@ def test_the_accounts_agree_with_the_exchanges_own():
             } == member.positions()
 
 
-def test_the_new_measures_of_two_fills():
+def test_the_brokers_customers_count_in_the_allocations():
+    others = {f"traders.{name}.share": 0 for name in ("retail", "informed", "fund")}
+    plan = load_plan(demo=True, overrides=others)
+    tally = Tally([it.name for it in plan.listings], keep_rows=False)
+    with populate(plan, 3, 10.0, "FUND", on_tape=tally.take) as market:
+        market.sleep("15s")
+        sums = TradingSums.total(tally.classes.values())
+    # A trade between two customers fills both.
+    assert sums.by_firm.total() + sums.by_firm["customers"] == sums.filled.total()
+    assert sums.by_firm["SIM-BROKER"] >= sums.by_rule["initiator"] > 0
+
+
+def test_the_spreads_and_sizes_of_two_fills():
     tally, firm = Tally(["XYZ"], keep_rows=False), "SIM-RETAIL"
     order = commands.Order("a", CALL, "buy", 4)
 
