@@ -2,6 +2,7 @@
 
 import os
 import signal
+import subprocess
 import time
 
 import pytest
@@ -10,6 +11,7 @@ from lasalle import Client
 from lasalle.lab.demo.ticker import describe
 from tests.lasalle.cluster.conftest import lasalle  # noqa: F401
 from tests.lasalle.config.chains.test_layouts import OLD_CBOE
+from tests.upgrade import released
 
 PATIENCE = 120
 BARE = "[page]\nenabled = false\n[fix]\nenabled = false\n"
@@ -80,3 +82,24 @@ def test_a_resumed_chain_trades_without_its_file(lasalle):  # noqa: F811
     assert lasalle.stop() == 0
     lasalle.up("--demo")
     watch_for(lasalle.data, {"F"})
+
+
+@pytest.mark.full
+def test_the_first_releases_demo_resumes_with_no_warning(lasalle, tmp_path_factory):  # noqa: F811
+    if not released.git_has_it():
+        pytest.skip("needs the first release's commit in git")
+    release = released.check_out(tmp_path_factory.mktemp("first-release"))
+    everything = {"XYZ", "ABC", "IDX", "sal", "hal", "coa"}
+    command = [*release.command, "up", "--demo", "--port", "0", "--data", lasalle.data]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as launcher:
+        try:
+            assert any(" at " in line and "auction" in line for line in launcher.stdout)
+        finally:
+            launcher.terminate()
+            launcher.communicate(timeout=PATIENCE)
+    assert launcher.returncode == 0
+    lasalle.up("--demo")
+    watch_for(lasalle.data, everything)
+    assert lasalle.stop() == 0
+    (logged,) = lasalle.errors().splitlines()
+    assert " INFO " in logged and "resumed the market" in logged
