@@ -76,7 +76,7 @@ def _judged(
 
 
 def _adjusted_roots(chain: Chain) -> list[str]:
-    """Note a class that has no standard root, and so is listed under the others."""
+    """Note the listed roots that end in a digit, since their contracts may not be standard."""
     roots = sorted(filter(contracts.is_adjusted, {one.occ.root for one in chain.live()}))
     if not roots:
         return []

@@ -164,11 +164,14 @@ def _one_price(reader: RowReader, entries: list[SeriesRow], notes: list[str]) ->
     counts = Counter(prices)
     most = max(counts.values())
     first = next(price for price, count in counts.items() if 2 * count > most)  # not a bad cell
+    kept = [entry for entry, price in zip(entries, prices, strict=True) if price == first]
+    if 2 * len(set(map(_key, kept))) < len(set(map(_key, entries))):
+        return entries  # the price moves within a snapshot, so it marks none
     notes.append(
         f"the series come at {len(counts):,} prices of the underlying, with no times;"
         " only the first whole set of them is listed"
     )
-    return [entry for entry, price in zip(entries, prices, strict=True) if price == first]
+    return kept
 
 
 def clocks_of(reader: RowReader, entries: list[SeriesRow]) -> tuple[str, list[int | None]]:

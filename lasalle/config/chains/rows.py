@@ -3,6 +3,7 @@
 import datetime
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from statistics import median_low
 from typing import TypeVar
@@ -90,12 +91,20 @@ class RowReader:
         has_majority = 2 * counts[middle] > len(prices)
         for line, price in list(prices.items()) if len(prices) >= ENOUGH else ():
             far = abs(price - middle) > _DRIFT * middle
-            if (far and is_rare(counts[price], len(prices))) or (
-                has_majority and counts[price] == 1
-            ):
+            alone = has_majority and counts[price] == 1
+            if alone or (far and is_rare(counts[price], len(prices))):
                 self._ignore(line)
                 del prices[line]
         return next(iter(prices.values()))
+
+    def stated_price(self, entry: SeriesRow) -> int:
+        """Read one row's price of the underlying, or else its bid; zero if it has neither."""
+        for role in ("price", "stock_bid"):
+            numbers = self.roles.numbers[self.roles.places.get(role, -1)]
+            with suppress(UserError):
+                if price := numbers.price(self.cell(role, entry.cells)):
+                    return price
+        return 0
 
     def _prices(self, role: str, entries: list[SeriesRow]) -> dict[int, int]:
         """Read a role's prices by their lines, leaving out those that are absent or unreadable."""

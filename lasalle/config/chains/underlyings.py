@@ -29,8 +29,15 @@ def by_underlying(reader: RowReader, entries: list[SeriesRow]) -> dict[str, list
             root = entry.series.occ.root
             names.append(tickers.get(root) or contracts.underlying_of(root))
             grouped.setdefault(names[-1], []).append(entry)
-        _drop_strays(reader, grouped, names)
+        if not _names_twice(reader):  # or else `_tickers` has compared the two
+            _drop_strays(reader, grouped, names)
     return grouped
+
+
+def _names_twice(reader: RowReader) -> bool:
+    """Whether the rows have a ticker beside their symbol or root."""
+    roles = reader.roles
+    return "ticker" in roles.places and (bool(roles.symbols) or "root" in roles.places)
 
 
 def _tickers(reader: RowReader, entries: list[SeriesRow]) -> tuple[dict[str, str], list[SeriesRow]]:
@@ -74,9 +81,7 @@ class _TickerRows:
         self.name = name
         self.lines = {row.line for row in rows}
         self.strikes = {row.series.occ.strike for row in rows}
-        self.prices = {
-            reader.cell("price", row.cells) or reader.cell("stock_bid", row.cells) for row in rows
-        } - {""}
+        self.prices = set(map(reader.stated_price, rows)) - {0}
         self.slots: set[Hashable] = {
             (row.series.occ[1:], row.exchange, *(reader.cell(it, row.cells) for it in _MOMENT))
             for row in rows
@@ -88,9 +93,12 @@ class _TickerRows:
             return False
         if self.prices and self.prices <= host.prices:
             return True
-        if self.prices and len(host.prices) == 1:
-            return False
-        # The prices leave it open, so the name must be R's missing value, or a slip in one row.
+        if self.prices and host.prices:
+            low, high = min(host.prices), max(host.prices)
+            drift = high - low  # the host's price may have moved as far again
+            if not all(low - drift <= price <= high + drift for price in self.prices):
+                return False
+        # The prices leave it open, so the name must be a missing value such as NA, or in one row.
         if is_absent(self.name):
             return True
         if len(self.lines) > 1:

@@ -54,6 +54,32 @@ def test_a_second_underlying_is_a_class_however_small(tmp_path, text):
     assert [chain.name for chain in read_chains(tmp_path / "two.csv")] == ["XYZ", "XYX"]
 
 
+@pytest.mark.parametrize("placeholder", ["0", "0.00", "n/a"])
+def test_two_underlyings_do_not_become_one_by_sharing_the_lack_of_a_price(tmp_path, placeholder):
+    text = table(SOUND, placeholder) + table([("C", 5, 1, 1.1)], placeholder, "ABC")
+    (tmp_path / "two.csv").write_text(text)
+    assert [chain.name for chain in read_chains(tmp_path / "two.csv")] == ["XYZ", "ABC"]
+
+
+@pytest.mark.parametrize(("price", "names"), [(119, ["XYZ", "XYX"]), (114.06, ["XYZ"])])
+def test_beside_a_moving_price_only_a_near_one_shows_a_slip(tmp_path, price, names):
+    text = "".join(table([row], 114 + nth / 100) for nth, row in enumerate(SOUND))
+    (tmp_path / "two.csv").write_text(text + table([("C", 125, 1, 1.1)], price, "XYX"))
+    assert [chain.name for chain in read_chains(tmp_path / "two.csv")] == names
+
+
+def test_a_ticker_that_its_symbol_confirms_is_no_slip(tmp_path):
+    series = [("GOOG", 170, 9), ("GOOG", 175, 6), ("GOOG", 180, 3), ("GOOGL", 185, 1)]
+    rows = [f"{it}240621C00{at}000,{it},2024-05-17,{bid},{bid}.1\n" for it, at, bid in series]
+    (tmp_path / "two.csv").write_text("symbol,underlying,date,bid,ask\n" + "".join(rows))
+    assert [chain.name for chain in read_chains(tmp_path / "two.csv")] == ["GOOG", "GOOGL"]
+
+
+def test_repeats_at_a_price_that_moves_from_row_to_row_lose_no_series(read):
+    text = "".join(table([row], 114 + nth / 100) for nth, row in enumerate(SOUND * 2))
+    assert bids(read(text)) == bids(read(PLAIN))
+
+
 def test_a_stock_may_be_named_like_a_missing_value(read):
     assert read(table(SOUND, name="NA")).name == "NA"
 
