@@ -4,6 +4,7 @@ import pytest
 
 from lasalle.api import control
 from lasalle.cli.control import ACTIONS
+from lasalle.testing import Market
 from tests.lasalle.api.rig import Http, bearer, member, pick
 from tests.lasalle.sdk.markets import C40, C45, HYB, OPN
 
@@ -113,3 +114,15 @@ def test_a_class_that_is_added_trades_on_a_stream_that_was_open(market, fund, op
         assert row["underlying"] == "25.00"
         fund.send("new", "buy", 1, call, row["ask"])
         assert pick(stream.through(kind="fill"), "book", "seq") == [("NEW", 1), ("NEW", 2)]
+
+
+def test_the_house_quotes_a_new_series_unless_it_is_told_not_to(tmp_path):
+    first, quoted, bare = (f"NEW071117C000{strike}000" for strike in (20, 15, 10))
+    toml = f'[class.NEW]\nseries = ["{first}"]\nprice = 20\n'
+    with Market(tmp_path, toml=toml, fix=False, api=True) as market:
+        operator = bearer(market.api, market.token("operator"))
+        operator.control("list", symbol=quoted)
+        operator.control("list", symbol=bare, house=False)
+        chain = member(market, "FUND").get("/v1/classes/NEW/chain")
+    offered = {row["symbol"]: row["ask"] is not None for row in chain}
+    assert offered == {first: True, quoted: True, bare: False}
