@@ -42,7 +42,6 @@ class MultihostRouterLoop(RouterLoop):
         self._multihost_router.pulse()
         self._node.health.unserved = self._multihost_router.unserved()
         self._node.serving(ready=True)
-        self._node.beat()
 
 
 def serve(node: Node, plan: MarketPlan) -> None:
