@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Any, Final
 
-from msgspec import Raw
 from mypy_extensions import mypyc_attr
 
 from lasalle.sdk.records import Missed
@@ -15,6 +14,7 @@ from lasalle_core.client.follower import MARKET
 from lasalle_core.messages import feed
 from lasalle_core.messages.base import Message
 from lasalle_core.messages.tolerant import REPORTS
+from lasalle_core.net.reports_frame import EncodedArray
 from lasalle_core.values.symbols import class_of, is_stock_book, partner
 
 UNREAD = 200_000
@@ -35,7 +35,7 @@ class _UnreadBatch:
         time: int,
         count: int,
         items: Sequence[Message],
-        encoded: bytes | Raw | None,
+        encoded: EncodedArray | None,
     ) -> None:
         self.public = public
         self.book = book
@@ -64,7 +64,7 @@ class Inbox:
         self._add(_UnreadBatch(public, book, time, len(items), items, None))
 
     def put_reports(
-        self, book: str, time: int, items: list[Message], encoded: bytes | Raw | None
+        self, book: str, time: int, items: list[Message], encoded: EncodedArray | None
     ) -> None:
         """Add a batch of reports, given the array that they came in if there is one.
 

@@ -18,7 +18,7 @@ from lasalle_core.messages.commands import Command, MassQuote
 from lasalle_core.messages.queries import Account, AskAccount, Declined, Question, Reply
 from lasalle_core.messages.tolerant import ENVELOPES, REPLIES, REPORTS
 from lasalle_core.messages.vocabulary import LATEST
-from lasalle_core.net.reports_frame import ReportsFrame, reports_frame
+from lasalle_core.net.reports_frame import EncodedArray, ReportsFrame, reports_frame
 from lasalle_core.values.limits import MAX_BATCH
 from lasalle_core.values.times import MILLISECOND, NEVER, SECOND
 
@@ -59,7 +59,7 @@ class WireSession:
         # If set, it takes the place of `send` for new commands, and gets them before encoding too.
         self.send_commands: Callable[[wire.Commands, bytes], None] | None = None
         # During `on_reports`: the array that they were decoded from, if they are the whole of it.
-        self.encoded_reports: bytes | msgspec.Raw | None = None
+        self.encoded_reports: EncodedArray | None = None
         self._send = send
         self._beat_interval = beat  # NEVER on a network that loses nothing
         self._retry = retry
@@ -279,7 +279,7 @@ class WireSession:
         first: int,
         time: int,
         reports: list[Any],
-        whole: bytes | msgspec.Raw | None,
+        whole: EncodedArray | None,
     ) -> None:
         """Give the listener each run of known reports, under its own number."""
         if all(reports):

@@ -1,11 +1,14 @@
 """A frame of reports before it is encoded, or after. An in-process cluster need do neither."""
 
-from typing import Final
+from typing import Any, Final
 
 import msgspec
 from mypy_extensions import mypyc_attr
 
 from lasalle_core.messages import wire
+
+# Bytes or a `msgspec.Raw`, which type checkers take for bytes, and compiled code would refuse.
+EncodedArray = Any
 
 _encode: Final = msgspec.msgpack.Encoder().encode
 
@@ -23,7 +26,7 @@ class ReportsFrame:
         next: int,
         first: int,
         time: int,
-        reports: bytes | msgspec.Raw,
+        reports: EncodedArray,
     ) -> None:
         self.session = session
         self.book = book
