@@ -87,7 +87,9 @@ class ClassMachine(Machine):
         self.auctions = Auctions(self)
         self.cbsx = Reservations(self, self._mark_stock_dirty)
         plans = PlanExecutor(self.cbsx, self.stops)
-        groups = GroupsWithStrategies(self.auctions, self.executor, plans, self.agenda)
+        groups = GroupsWithStrategies(
+            self.auctions, self.executor, self.withdrawals, plans, self.agenda
+        )
         self.sal = Sal(self.auctions, self.executor)
         self.aim = Aim(self.auctions, self.executor)
         self.matcher = OptionMatcher(self.executor, self.withdrawals, groups, self.sal)

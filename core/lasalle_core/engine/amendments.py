@@ -61,7 +61,7 @@ def set_membership(
         instrument.drop_indexes()  # they go by who is a market-maker
     member.set_terms(terms)
     lost: dict[tuple[Instrument, str], None] = {}
-    sides = member.quote_sides()
+    sides = withdrawals.quote_sides(member)
     for side in sides:
         if not _could_enter(ctx, side):
             lost[side.instrument, side.kind] = None
@@ -72,9 +72,10 @@ def _could_enter(ctx: BookContext, side: Order) -> bool:
     member, terms = side.member, side.member.terms
     if side.instrument.has_stock:
         return member.appointed and side.leaves <= (terms.max_shares or MAX_QTY)
-    only_the_lead = ctx.settings.platform == "hybrid3" and side.kind == QUOTE
+    electronic = side.kind == QUOTE and not side.instrument.complex
+    only_the_lead = electronic and ctx.settings.platform == "hybrid3"
     return (
         (member.lead if only_the_lead else member.appointed)
         and side.leaves <= (terms.max_size or MAX_QTY)
-        and (terms.max_price is None or side.price <= terms.max_price)
+        and (terms.max_price is None or abs(side.price) <= terms.max_price)
     )

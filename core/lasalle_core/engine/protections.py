@@ -137,23 +137,32 @@ class Withdrawals(Mechanism):
             self.released.append(instrument)
             self.ctx.unsettled = True
 
+    def quote_sides(self, member: Member) -> list[Order]:
+        """List the live sides of a member's quotes, with those that wait in strategies."""
+        return member.quote_sides() + self.strategy_sides(member)
+
     def withdraw_all(self, member: Member, reason: str) -> None:
-        self.withdraw(member.quote_sides() + member.live_orders(), reason)
+        self.withdraw(self.quote_sides(member) + member.live_orders(), reason)
 
     def cancel_all(self, member: Member, command: commands.CancelAll) -> None:
         """Cancel a member's orders, its quotes or both, in one instrument or in all."""
         if command.symbol is None:
-            chosen = member.quote_sides() if command.quotes else []
+            chosen = self.quote_sides(member) if command.quotes else []
             chosen += member.live_orders() if command.orders else []
         else:
             only = self.ctx.find(command.symbol)
-            chosen = member.quote_sides_in(only) if command.quotes else []
+            chosen = self._quote_sides_in(member, only) if command.quotes else []
             chosen += member.live_orders_in(only.symbol) if command.orders else []
         for order in chosen:
             # A quote's side has no number. While it may yet trade, it must name who quoted it.
             if order.id or not (order.held or self.ctx.why_not_cancellable(order)):
                 self.ctx.sign(order)
         self.withdraw(chosen, "requested")
+
+    def _quote_sides_in(self, member: Member, instrument: Instrument) -> list[Order]:
+        if instrument.complex:
+            return [side for side in self.strategy_sides(member) if side.instrument is instrument]
+        return member.quote_sides_in(instrument)
 
     def kill(self, command: commands.Kill) -> None:
         """Turn a member's kill switch on or off."""
@@ -190,7 +199,7 @@ class Withdrawals(Mechanism):
         for member in pulled:
             member.quote_fills.clear()
             member.pulls += 1
-            for side in member.quote_sides() + self.strategy_sides(member):
+            for side in self.quote_sides(member):
                 self._withdraw(side, "quote-fills")
             if member.terms.quote_lockout and not member.locked_out:
                 member.locked_out = True

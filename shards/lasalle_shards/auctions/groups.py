@@ -4,6 +4,7 @@ from lasalle_core.engine.book import rest, unlink
 from lasalle_core.engine.execution import Executor
 from lasalle_core.engine.members import QuotePair
 from lasalle_core.engine.order import BUY, GROUP, Order, by_time
+from lasalle_core.engine.protections import Withdrawals
 from lasalle_core.errors import RuleViolation
 from lasalle_shards.agenda import StepOutcome
 from lasalle_shards.allocation import (
@@ -20,11 +21,12 @@ from lasalle_shards.auctions.auction import AuctionKind, Auctions, RunningAuctio
 class Groups(AuctionKind):
     """Sets booked orders aside for a while, and shares them among the market-makers who came."""
 
-    def __init__(self, auctions: Auctions, executor: Executor) -> None:
+    def __init__(self, auctions: Auctions, executor: Executor, withdrawals: Withdrawals) -> None:
         super().__init__(auctions, GROUP)
         self.place = GROUP
         self.announced = False
         self.executor = executor
+        self.withdrawals = withdrawals
         self.configure()
 
     def configure(self) -> None:
@@ -72,6 +74,8 @@ class Groups(AuctionKind):
         takers = allocate(claims_of(auction.orders), qty, self.among_takers, set_aside)
         booked = allocate(claims_of(list(auction.responses)), qty, self.among_booked)
         self.trade(auction, pair_off(takers, booked))
+        if self.ledger.quotes_hit:
+            self.withdrawals.count_fills()  # before a quote's balance goes on to the next price
         self.auctions.close(auction)
         for order in auction.responses:
             if order.leaves:

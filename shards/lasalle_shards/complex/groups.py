@@ -3,6 +3,7 @@
 from lasalle_core.engine.book import rest
 from lasalle_core.engine.execution import Executor
 from lasalle_core.engine.order import GROUP, Order
+from lasalle_core.engine.protections import Withdrawals
 from lasalle_shards.agenda import LOOK, Agenda, Step
 from lasalle_shards.allocation import Claim
 from lasalle_shards.auctions.auction import Auctions, RunningAuction
@@ -15,9 +16,14 @@ class GroupsWithStrategies(Groups):
     """Groups in series and in strategies. In a strategy, the net price must still be split."""
 
     def __init__(
-        self, auctions: Auctions, executor: Executor, plans: PlanExecutor, agenda: Agenda
+        self,
+        auctions: Auctions,
+        executor: Executor,
+        withdrawals: Withdrawals,
+        plans: PlanExecutor,
+        agenda: Agenda,
     ) -> None:
-        super().__init__(auctions, executor)
+        super().__init__(auctions, executor, withdrawals)
         self.plans = plans
         self.agenda = agenda
 
