@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 from lasalle.config.members import APPOINTMENTS, MEMBER_TERMS, read_member_term
-from lasalle.scenario.actions import firm_name
+from lasalle.scenario.action_reader import firm_name
 from lasalle.scenario.lines import Line, quoted
 from lasalle.scenario.symbols import Symbols
 from lasalle_core.errors import UserError

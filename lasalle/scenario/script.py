@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from lasalle.scenario.actions import Action, Actions
+from lasalle.scenario.action_reader import ActionReader
+from lasalle.scenario.actions import Action
 from lasalle.scenario.expectations import Expectation, read_expectation
 from lasalle.scenario.lines import Line, choose, quoted
 from lasalle.scenario.market import MarketSetup
@@ -49,7 +50,7 @@ def parse(text: str, source: str, plugins: Plugins = NO_PLUGINS) -> Script:
     """Read a scenario. A mistake raises UserError, which names `source` and the line."""
     symbols = Symbols()
     market = MarketSetup(symbols, plugins.rules)
-    actions = Actions(symbols)
+    actions = ActionReader(symbols)
     steps: list[ScriptStep] = []
     set_up = 0  # its last line
     for number, written in enumerate(text.split("\n"), start=1):
@@ -82,7 +83,7 @@ def parse(text: str, source: str, plugins: Plugins = NO_PLUGINS) -> Script:
     return Script(source, market.listings(), symbols, firms, steps, market.strict, plugins)
 
 
-def _keyword(line: Line, market: MarketSetup, actions: Actions) -> str | None:
+def _keyword(line: Line, market: MarketSetup, actions: ActionReader) -> str | None:
     """Takes the word that a line starts with, unless it is a firm's name."""
     keywords = [*market.keywords, *actions.keywords]
     first = line.words[0] if line.words else ""

@@ -32,7 +32,7 @@ from lasalle.cluster.multihost import layout, probes
 from lasalle.config import classes, members, plan, schedule
 from lasalle.history import audit, statement, tables
 from lasalle.lab.studies import runs, tally
-from lasalle.scenario import actions, events, market, symbols
+from lasalle.scenario import action_reader, events, market, symbols
 from lasalle_core.journal import records
 from lasalle_core.journal.format1.replay import ENGINE
 from lasalle_core.messages import commands, feed, queries, reports, wire
@@ -251,10 +251,10 @@ def configuration_key():
 
 
 def scenario():
-    known = actions.Actions(symbols.Symbols())
+    known = action_reader.ActionReader(symbols.Symbols())
     yield from (*market.MarketSetup(known.symbols).keywords, *known.keywords)
     yield from (f"FIRM {verb}" for verb in known.verbs)
-    yield from (f"control {action}" for action in (*actions._CONTROLS, *known.other_controls))
+    yield from (f"control {it}" for it in (*action_reader._CONTROLS, *known.other_controls))
     yield from (f"event {name} has {key}" for name, keys in events.KEYS.items() for key in keys)
 
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from lasalle.config.members import MEMBER_TERMS
-from lasalle.scenario.actions import Actions
+from lasalle.scenario.action_reader import ActionReader
 from lasalle.scenario.events import KEYS
 from lasalle.scenario.symbols import Symbols
 from lasalle_core.values.settings import Settings, format_settings
@@ -65,6 +65,6 @@ def test_the_events_and_their_keys():
 
 
 def test_the_actions():
-    actions, page = Actions(Symbols()), read("scenarios.md")
+    actions, page = ActionReader(Symbols()), read("scenarios.md")
     assert [word for word in actions.keywords if f"| `{word} " not in page] == []
     assert [verb for verb in actions.verbs if not re.search(rf"`FIRM (\S+\|)?{verb}", page)] == []
