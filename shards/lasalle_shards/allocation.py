@@ -112,9 +112,9 @@ def _pool_contenders(crowd: Crowd, qty: int, how: Allocation) -> list[Order]:
     pool = crowd.pool.orders
     if how.plugins is not None:  # which may favour any of them
         return list(pool)
-    chosen: list[Order] = [pool[0]]
     if how.algorithm == "time":
         return crowd.pool.covering(qty)
+    chosen: list[Order] = [pool[0]]
     if how.parity == 100:
         chosen += islice(pool, qty + 1)
     else:  # UMA's shares fall with size, so at most the `qty` largest get any

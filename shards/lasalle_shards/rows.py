@@ -104,11 +104,11 @@ class DirtyHeldRow(Row, tag="held-stirred"):
 
 
 class DirtyCobRow(Row, tag="cob-stirred"):
-    """No longer written, since every strategy gets a look after a restore."""
+    """Only in older snapshots, and ignored: every strategy gets a look after a restore."""
 
 
 class DirtyParRow(Row, tag="par-stirred"):
-    """No longer written, for the same reason."""
+    """Only in older snapshots, and ignored like `DirtyCobRow`."""
 
 
 class CbsxRow(Row, tag="cbsx"):

@@ -1,1 +1,1 @@
-"""The auctions of simple orders (SAL, HAL, the N-second group), and what all auctions share."""
+"""The auctions of simple orders (SAL, HAL, AIM), N-second groups, and what all auctions share."""

@@ -85,7 +85,7 @@ class AuctionKind(Mechanism):
         self.name = name
         self.place = AUCTION  # of the interest in it
         self.announced = True  # it is on the feed, and members may respond
-        self.hides_side = False  # and its price
+        self.hides_side = False  # its announcement names neither the side nor the price
         self.open_to_all = False  # any member may respond, with or without an appointment
         self.checks_every_replace = False  # of a response, even one that only makes it smaller
         self.running: dict[Instrument, dict[RunningAuction, None]] = {}  # oldest first

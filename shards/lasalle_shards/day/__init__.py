@@ -1,1 +1,1 @@
-"""A class's trading day: the opening, halts, closing rotations and the end of the day."""
+"""A class's trading day: the opening, halts, closing rotations, the end of the day and clearing."""
