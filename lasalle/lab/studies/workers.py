@@ -11,6 +11,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,9 @@ def simulate_all(
                 progress(sum(elapsed))
             yield future.result()
         pool.shutdown()
+    except BrokenProcessPool:
+        cause = "it may have been killed, or have run out of memory; try fewer --jobs"
+        raise UserError(f"a run was lost, since its process ended; {cause}") from None
     finally:
         parent_end.close()
         pool.shutdown(cancel_futures=True)

@@ -83,6 +83,16 @@ def test_several_processes_give_the_same_bytes(alone, tmp_path):
     assert outputs(tmp_path, "--jobs", "3") == alone[1]
 
 
+def test_a_process_that_dies_gets_a_message(tmp_path):
+    (tmp_path / "m.toml").write_text(FILES["m.toml"])
+    (tmp_path / "mine.py").write_text(
+        "import os, lasalle\nclass Dies(lasalle.Strategy):\n    def on_start(self): os._exit(1)\n"
+    )
+    words = ["simulate", str(tmp_path / "m.toml"), "--for", "1s", "--seeds", "2", "--jobs", "2"]
+    with pytest.raises(UserError, match="a run was lost, since its process ended"):
+        build()([*words, "--strategy", str(tmp_path / "mine.py")], standalone_mode=False)
+
+
 @pytest.mark.full
 def test_a_dask_cluster_gives_the_same_bytes(alone, tmp_path):
     """Its workers start in another folder, and each has two threads."""
