@@ -204,6 +204,7 @@ class SessionApplication(Listener, Watcher):
                 self._context.commands.listen(book)
         elif self.session.state is SessionState.ACTIVE:
             self._auctions.find_appointments(books.classes)
+            self._subscriptions.lists.add_classes(books.classes)
 
     def on_account(self, book: str, account: Account, missed: bool) -> None:
         self._context.firm_ids.load(book, account)

@@ -39,6 +39,7 @@ class WantedSeries(NamedTuple):
     classes: list[str]
     root: str = ""
     wanted: SeriesFilter = SeriesFilter("", "", 0)
+    every_class: bool = False  # so also those that are added later
 
     def of(self, symbols: list[str]) -> list[str]:
         """Pick the series that fit."""
@@ -77,11 +78,14 @@ class ListedClass:
 class Catalog:
     """Finds the symbols that messages name. Only a book can say whether a series is listed."""
 
-    def __init__(self, wire: WireSession, questions: Questions, clock: Clock) -> None:
+    def __init__(
+        self, wire: WireSession, questions: Questions, clock: Clock, *, strict: bool
+    ) -> None:
         self.books = BookDirectory({})  # filled before any client may log on
         self._wire = wire
         self._questions = questions
         self._clock = clock
+        self._strict = strict
         self._listed: dict[str, ListedClass] = {}
 
     def book(self, symbol: str) -> str:
@@ -96,6 +100,10 @@ class Catalog:
             if name in roots:
                 return owner
         return class_of(self.book(name))
+
+    def names_a_session(self, request: FieldBlock) -> bool:
+        """Whether a request's TradingSessionID is a class."""
+        return request.get("TradingSessionID") in self._roots()
 
     def in_session(self, request: FieldBlock, books: list[str]) -> list[str]:
         """Keep the books of the class that a TradingSessionID names, if it names one."""
@@ -138,6 +146,7 @@ class Catalog:
             and stated <= {series}
             and wanted.fit(series)
             and (bool(stated) or block.get("SecurityType") != "CS")
+            and not (self._strict and _other_kind(block, OWN))
         )
 
     def circulars(self, classes: list[str]) -> Steps[list[Circular]]:
@@ -154,10 +163,12 @@ class Catalog:
         name = name_of(block) or name_of(block, "UnderlyingSymbol") or NO_SYMBOL
         wanted, one = series_filter(block, OWN), occ_of(name) or occ_of(block.get("SecurityID", ""))
         if one is not None:
+            self._check_agreement(block, OWN, name, one)
             name, wanted = one.root, SeriesFilter(f"{one.expiry:%Y%m%d}", one.right, one.strike)
         classes = self.books.classes if name == NO_SYMBOL else [self.class_named(name)]
         root = "" if one is None and (name == NO_SYMBOL or name in classes) else name
-        return WantedSeries(self.in_session(block, classes), root, wanted)
+        every_class = name == NO_SYMBOL and not self.names_a_session(block)
+        return WantedSeries(self.in_session(block, classes), root, wanted, every_class)
 
     def doubt(self, book: str) -> None:
         """Ask for a class's list again at the next look-up, since it has rejected a series."""
@@ -186,6 +197,7 @@ class Catalog:
             if (any(wanted) and not wanted.fit(series)) or by_id not in (None, series):
                 reason = f"the maturity, right or strike is not {series}'s"
                 raise RuleViolation("unknown-symbol", reason)
+            self._check_agreement(block, names, name, series)
             return spell(series)
         if not is_option(block, names, wanted):
             if block.get(names.type) == "MLEG":
@@ -199,6 +211,23 @@ class Catalog:
             return name, wanted
         root = roots[0] if roots else name
         return f"{root}{wanted.maturity[2:]}{wanted.right}{wanted.strike // 10:08d}"
+
+    def _check_agreement(
+        self, block: FieldBlock, names: InstrumentFields, name: str, series: Occ
+    ) -> None:
+        """In a strict session, refuse a Symbol or a kind that contradicts an OCC symbol.
+
+        Any other may use Symbol as a label of its own, as the first release allowed.
+        """
+        if not self._strict:
+            return
+        if field := _other_kind(block, names):
+            reason = f"{describe(field)} {block[field][:8]} does not fit the option {series}"
+            raise RuleViolation("unknown-symbol", reason)
+        own_names = (NO_SYMBOL, series.root, class_of(self.book(spell(series))))
+        if name not in own_names and occ_of(name) != series:
+            reason = f"{describe(names.symbol)} {name[:40]} is not the root of {series}"
+            raise RuleViolation("unknown-symbol", reason)
 
     def _look_up(self, name: str, wanted: SeriesFilter) -> Steps[str]:
         """Find a series by its month alone, or by a class's name that has several roots."""
@@ -243,6 +272,13 @@ def live_series(circular: Circular) -> list[str]:
         return ended[expiry]
 
     return [symbol for symbol in circular.series if not has_ended(symbol)]
+
+
+def _other_kind(block: FieldBlock, names: InstrumentFields) -> str:
+    """Name the field that says that an instrument is no option; "" if none does."""
+    if block.get(names.type, "OPT") not in ("OPT", "NONE"):
+        return names.type
+    return names.cfi if block.get(names.cfi, "O")[0] not in "OX" else ""
 
 
 def _check_type(block: FieldBlock, names: InstrumentFields) -> None:

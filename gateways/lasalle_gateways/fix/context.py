@@ -42,7 +42,7 @@ class SessionContext:
         self.wire = wire
         self.questions = Questions(wire, clock)
         self.commands = CommandQueue(wire, store, clock)
-        self.catalog = Catalog(wire, self.questions, clock)
+        self.catalog = Catalog(wire, self.questions, clock, strict=self.profile.strict)
         self.market_clock = ReportClock(wire, clock)
         self.orders = OrderStore(store, wire.name)
         for book in self.commands.books():

@@ -28,6 +28,14 @@ class ListRequest(NamedTuple):
     several: bool  # else in FIX 4.2, by one definition that lists them all
 
 
+class WantedStocks(NamedTuple):
+    """A subscription to the list of stocks."""
+
+    request: ListRequest
+    name: str  # the one stock that it is about, or NO_SYMBOL
+    seen: set[str]  # the classes that have been weighed for it
+
+
 class SecurityLists:
     """Answers a session's SecurityListRequests and SecurityDefinitionRequests."""
 
@@ -36,6 +44,7 @@ class SecurityLists:
         self._catalog = context.catalog
         self._follower = follower
         self._subscriptions: dict[str, tuple[ListRequest, WantedSeries]] = {}
+        self._stocks: dict[str, WantedStocks] = {}
         self._told: dict[str, list[str]] = {}  # by class: its series, as subscribers know them
 
     def wants(self, book: str) -> bool:
@@ -45,8 +54,7 @@ class SecurityLists:
         """Send what is listed, and subscribe to changes if that is asked; or unsubscribe."""
         listing, id = message.name == "SecurityListRequest", message["SecurityReqID"]
         if message.get("SubscriptionRequestType") == "2":
-            self._subscriptions.pop(id, None)
-            self._told = {book: told for book, told in self._told.items() if self.wants(book)}
+            self._unsubscribe(id)
             return
         kind = message["SecurityListRequestType" if listing else "SecurityRequestType"]
         as_list = listing and self._context.session.dialect.has("SecurityList")
@@ -85,22 +93,52 @@ class SecurityLists:
                     self._context.session.send("SecurityStatus", fields, keep=False)
                 deque(self._tell(request, selection.of(added)), maxlen=0)
 
+    def add_classes(self, classes: list[str]) -> None:
+        """Tell subscribers of the stocks among these that are new, and follow the new classes."""
+        for request, name, seen in self._stocks.values():
+            added = [it for it in classes if it not in seen and name in (NO_SYMBOL, it)]
+            seen.update(classes)
+            deque(self._tell(request, added), maxlen=0)
+        for id, (request, selection) in self._subscriptions.items():
+            if selection.every_class:
+                self._subscriptions[id] = (request, selection._replace(classes=classes))
+                for book in classes:
+                    self._told.setdefault(book, [])
+                    self._follower.follow(book)
+
+    def awaits(self, book: str) -> bool:
+        """Whether subscribers have yet to hear of any series of a class."""
+        return self._told.get(book) == []
+
     def end(self) -> None:
+        self._stocks.clear()
         self._subscriptions.clear()
         self._told.clear()
+
+    def _unsubscribe(self, id: str) -> None:
+        self._subscriptions.pop(id, None)
+        self._stocks.pop(id, None)
+        self._told = {book: told for book, told in self._told.items() if self.wants(book)}
 
     def _select(
         self, message: FixMessage, request: ListRequest, everything: bool
     ) -> Steps[list[str]]:
         catalog = self._catalog
         classes = catalog.in_session(message, catalog.books.classes)
+        subscribe = message.get("SubscriptionRequestType") == "1"
+        if subscribe and len({*self._subscriptions, *self._stocks, request.id}) > MAX_LISTS:
+            raise RuleViolation("limit", f"a session follows at most {MAX_LISTS} lists")
+        every_class = not catalog.names_a_session(message)
         if message.get("SecurityType") == "CS":
             name = NO_SYMBOL if everything else name_of(message) or NO_SYMBOL
+            if subscribe:
+                self._unsubscribe(request.id)
+                only = name if every_class else classes[0]
+                self._stocks[request.id] = WantedStocks(request, only, set(catalog.books.classes))
             return [each for each in classes if name in (NO_SYMBOL, each)]
-        selection = WantedSeries(classes) if everything else catalog.selection(message)
-        subscribe = message.get("SubscriptionRequestType") == "1"
-        if subscribe and len(self._subscriptions.keys() | {request.id}) > MAX_LISTS:
-            raise RuleViolation("limit", f"a session follows at most {MAX_LISTS} lists")
+        selection = WantedSeries(classes, every_class=every_class)
+        if not everything:
+            selection = catalog.selection(message)
         if subscribe:
             yield from follow(self._follower, selection.classes)
         circulars = yield from catalog.circulars(selection.classes)
@@ -110,6 +148,7 @@ class SecurityLists:
             reason = f"more than {MAX_LISTED:,} series fit; name a class or a month"
             raise RuleViolation("limit", reason)
         if subscribe:
+            self._stocks.pop(request.id, None)
             for book, series in listed.items():
                 self.relisted(book, series)
             self._told |= listed

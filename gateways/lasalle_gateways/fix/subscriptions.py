@@ -50,7 +50,7 @@ class Subscriptions:
         self._followed.add(book)
         self.auctions.announce_running(book)
         self.data.update(new, None)
-        if old is not None:
+        if old is not None or self.lists.awaits(book):
             self._ask_for_list(book)
 
     def end(self) -> None:

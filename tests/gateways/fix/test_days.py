@@ -220,3 +220,19 @@ def test_a_class_tells_of_new_days_and_settings(rig, fund):
     rig.operator.settle("XYZ", "47.00")
     rig.operator.next_day()
     expect(fund.news(), "35=h|340=2|58=day 2007-10-26; 2007-10-25 closed at 47.00")
+
+
+def test_a_list_with_no_class_tells_of_each_class_that_is_added(rig):
+    fund, call = rig.logon("FUND"), "NEW071117C00010000"
+    expect(fund.ask("35=x|320=stocks|559=1|167=CS|263=1"), "320=stocks|55=ABC|55=XYZ")
+    expect(fund.ask("35=x|320=awaited|559=0|55=LATE|167=CS|263=1"), "560=2")
+    for request in ("all|559=4", "one|559=0|55=XYZ", "session|559=3|336=XYZ|167=CS"):
+        expect(fund.ask(f"35=x|320={request}|263=1"), "560=0")
+    rig.operator.add_class("NEW", {"series": [call]})
+    rig.sleep("2s")
+    expect(fund.news(), "320=stocks|55=NEW|167=CS", f"320=all|55={call}")
+    for id in ("stocks", "all"):
+        expect(fund.ask(f"35=x|320={id}|559=4|263=2"))
+    rig.operator.add_class("LATE", {"series": ["LATE071117C00010000"]})
+    rig.sleep("2s")
+    expect(fund.news(), "320=awaited|55=LATE")

@@ -171,3 +171,35 @@ def test_suffixes_and_the_names_of_classes(tmp_path, checker, version):
 @pytest.mark.parametrize("more", ["", "15=EUR", "167=OPT|200=200711|205=17|201=1|202=45"])
 def test_an_order_with_no_instrument_gets_a_session_reject(fund, more):
     expect(fund.ask(f"35=D|11=a|21=1|54=1|38=1|40=1|{more}"), "35=3|371=55|373=1")
+
+
+@pytest.mark.parametrize(
+    ("instrument", "field"),
+    [
+        (f"55=ABC|48={C45}", "Symbol (55) ABC is not the root"),
+        (f"55=my-call|48={C45}", "Symbol (55) my-call is not the root"),
+        (f"55=XYZ|48={C45}|167=CS", "SecurityType (167) CS does not fit"),
+        (f"55=XYZ|48={C45}|167=MLEG", "SecurityType (167) MLEG does not fit"),
+        (f"55={C45}|167=CS", "SecurityType (167) CS does not fit"),
+        (f"55=XYZ|48={C45}|461=ESXXXX", "CFICode (461) ESXXXX does not fit"),
+    ],
+)
+def test_only_a_strict_session_may_not_contradict_an_occ_symbol(rig, instrument, field):
+    rig.describe("STRICT", strict=True)
+    strict, lenient = rig.logon("STRICT"), rig.logon("FUND")
+    order = "35=D|11={}|{}|54=1|38=1|40=2|44=1".format
+    expect(lenient.ask(order("a", instrument)), "150=0|167=OPT|202=45.00")
+    (refusal,) = expect(strict.ask(order("a", instrument)), "150=8|103=1")
+    assert refusal[58].startswith(field)
+    expect(strict.ask(order("b", f"55=XYZ|48={C45}|167=OPT|461=OCXXXX")), "150=0")
+    expect(strict.ask(f"35=F|41=b|11=c|{instrument}|54=1"), "35=9")
+    expect(strict.ask(f"35=G|41=b|11=c|{instrument}|54=1|38=2|40=2|44=1"), "35=9")
+
+
+def test_a_strict_session_may_not_contradict_a_leg_or_a_list(rig):
+    rig.describe("STRICT", strict=True)
+    strict = rig.logon("STRICT")
+    legs = f"555=2|600=ABC|602={C45}|623=1|624=1|600={C50}|623=1|624=2"
+    reason = f"LegSymbol (600) ABC is not the root of {C45}"
+    expect(strict.ask(f"35=AB|11=a|54=1|{legs}|38=1|40=2|44=1"), f"150=8|58={reason}")
+    expect(strict.ask(f"35=x|320=l|559=0|55=ABC|48={C45}"), "35=y|560=2")
