@@ -13,6 +13,7 @@ import uuid
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Final
+from urllib.parse import unquote
 
 import msgspec
 
@@ -90,15 +91,27 @@ def _named(wanted: str | None, known: list[str], *, setting: bool) -> list[str]:
         if setting:
             raise UserError("name the session whose numbers are to be set")
         return known
-    if wanted in known or (setting and _NAME.fullmatch(wanted) and len(wanted) <= MAX_SESSION):
+    if wanted in known:
         return [wanted]
-    found = [name for name in known if wanted == firm_of(name) or f"/{wanted}+" in name]
+    found = [name for name in known if wanted in _spellings(name)]
     if not found:
+        if setting and _NAME.fullmatch(wanted) and len(wanted) <= MAX_SESSION:
+            return [wanted]
         hint = "one that has never logged on needs its whole name, like FUND/fix44"
         raise UserError(f"there is no FIX session {wanted[:MAX_SESSION]!r}; {hint}")
     if setting and len(found) > 1:
         raise UserError(f"{wanted} has {len(found)} sessions; name one, like {found[0]}")
     return found
+
+
+def _spellings(name: str) -> set[str]:
+    """List what an operator may call a session: its firm, or its name or SenderCompID.
+
+    The last two may be as the list shows them, or as the client sends them, with no escapes.
+    """
+    alias, plus, _ = name.partition("/")[2].partition("+")
+    shown = [name, alias] if plus else [name]
+    return {firm_of(name), *shown, *(unquote(each, "latin-1") for each in shown)}
 
 
 def _check(request: SessionRequest) -> None:

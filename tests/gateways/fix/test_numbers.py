@@ -2,6 +2,7 @@
 
 import datetime
 import random
+from urllib.parse import quote
 
 import pytest
 from hypothesis import given, settings
@@ -449,3 +450,14 @@ def test_each_fill_is_seen_once_whatever_befalls_the_session(tmp_path, seeds):
             fund.connect(RIGHT)
             rig.settle()
         assert [int(each[14]) for each in fund.inbox] == list(range(1, filled + 1)), seed
+
+
+@pytest.mark.parametrize("sender", ["DESK:1", "A+B", "NY/2", "100%"])
+def test_a_session_is_found_by_a_comp_id_that_its_name_escapes(rig, sender):
+    rig.describe(sender, firm="FUND")
+    rig.logon(sender)
+    rig.logon("FUND")
+    escaped = quote(sender, safe="")
+    for wanted in (sender, escaped, f"FUND/{sender}+fix44"):
+        (row,) = rig.gateway.list_sessions(SessionRequest(wanted, next_in=70))
+        assert (row.session, row.next_in) == (f"FUND/{escaped}+fix44", 70)
