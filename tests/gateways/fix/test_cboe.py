@@ -1,6 +1,7 @@
 """Cboe's dialect."""
 
 import random
+from decimal import Decimal
 
 import pytest
 from typer.testing import CliRunner
@@ -194,3 +195,12 @@ def test_damaged_messages_get_valid_answers(rig, desk):
         if number % 40 == 39:
             rig.sleep("1s")
     assert {message[35] for message in desk.heard} >= set("389j")
+
+
+def test_a_replace_without_ord_type_keeps_the_limit_of_one_that_is_pending(rig, desk):
+    expect(desk.ask(f"35=D|11=a|{CALL}|54=1|38=10|40=3|99=2"), "150=0|40=3|44=")
+    desk.send("35=G|41=a|11=b|38=10|40=4|44=2.10")
+    desk.send("35=G|41=b|11=c|38=8")
+    desk.unread.append(desk.unread.popleft() + desk.unread.popleft())  # so neither is answered yet
+    expect(desk.news(), "150=5|11=b|38=10|40=4|44=2.10", "150=5|11=c|38=8|40=4|44=2.10")
+    assert rig.operator.order_of("FUND", "a").price == Decimal("2.10")
