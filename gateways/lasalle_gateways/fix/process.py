@@ -107,6 +107,9 @@ class GatewayServer:
             client.peer.tick()
         self._requests.serve(self._gateway.list_sessions)
         self._finish_turn()
+        for name, (link, _) in self._links.items():
+            if link in self._dirty:  # mostly nothing has come, and this look spares a whole turn
+                self._drain(link, self._gateway.applications[name].news.full)
 
     def _finish_turn(self) -> None:
         for client in self._clients:
