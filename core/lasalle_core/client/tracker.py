@@ -17,7 +17,7 @@ from lasalle_core.messages.reports import Accepted, Cancelled, Fill
 from lasalle_core.messages.terms import PLAIN
 
 
-@mypyc_attr(weakrefs=True)
+@mypyc_attr(weakrefs=True, acyclic=True)
 class TrackedOrder:
     """An order or an auction response. Prices are in 1/10,000 of a dollar.
 
@@ -40,7 +40,7 @@ class TrackedOrder:
         self.fills: Sequence[tuple[int, Fill]] = ()  # each with its time
         self.order_number = 0  # the book's, once it has accepted the order
         self.command_number = 0  # of the command that sent it, if this session did
-        self.user_data: Any = None  # free for the tracker's owner
+        self.user_data: Any = None  # the tracker's owner's; it may refer back only weakly
 
     @classmethod
     def from_status(cls, status: OrderStatus) -> "TrackedOrder":
@@ -62,7 +62,7 @@ class TrackedOrder:
         twin.terms, twin.state, twin.reason = self.terms, self.state, self.reason
         twin.leaves, twin.filled, twin.amount = self.leaves, self.filled, self.amount
         twin.order_number, twin.command_number = self.order_number, self.command_number
-        twin.fills = list(self.fills)
+        twin.fills = list(self.fills) if isinstance(self.fills, list) else self.fills
         return twin
 
     def restate(self, status: OrderStatus) -> None:
@@ -310,8 +310,10 @@ class OrderTracker:
         if order is not None:
             if isinstance(order.fills, list):
                 order.fills.append((time, fill))
-            else:
-                order.fills = [(time, fill)]
+            elif order.fills:
+                order.fills = [*order.fills, (time, fill)]
+            else:  # most have one fill, and the garbage collector soon ignores a tuple
+                order.fills = ((time, fill),)
             order.leaves = fill.leaves
             order_state.apply_fill(order, fill)
             if not order.leaves:

@@ -1,6 +1,7 @@
 """The table of finished orders, beside the standard library's."""
 
 import random
+from collections import deque
 from weakref import WeakValueDictionary
 
 from lasalle_core.client.tracker import TrackedOrder
@@ -28,6 +29,8 @@ def test_it_finds_what_a_weak_dictionary_finds():
 
 def test_dead_entries_do_not_pile_up():
     table = WeakTable()
+    held = deque(maxlen=100)  # long enough to be added
     for key in range(10_000):
-        table.put(key, order())
-    assert not table and len(table._entries) <= 1_024
+        held.append(order())
+        table.put(key, held[-1])
+    assert len(table) == 100 and len(table._entries) <= 1_024

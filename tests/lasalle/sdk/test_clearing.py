@@ -1,13 +1,12 @@
 """Cash, exercise and expiry as a member sees them, in a simulation and against real processes."""
 
 import datetime
-import gc
+import weakref
 from decimal import Decimal as D
 
 import pytest
 
 from lasalle import Rejected, Simulation, Strategy, UserError, spreads
-from lasalle_core.client.tracker import TrackedOrder
 from lasalle_core.messages import queries
 from tests.lasalle.sdk.markets import BUY_WRITE, C40, C45, C50, HAL, P45, SimulatedMarket
 
@@ -281,6 +280,7 @@ def test_nothing_piles_up_in_a_client_over_a_year(tmp_path):
     with Simulation("FUND", tmp_path / "market.toml") as fund:
         operator, seller = fund.operator(), fund.client("SELLER")
         fund.follow("XYZ")
+        tracked = []
         for _ in range(250):
             today = fund.trading_date("XYZ")
             flat, held = (spreads.option("XYZ", today, "C", strike) for strike in (41, 42))
@@ -288,7 +288,7 @@ def test_nothing_piles_up_in_a_client_over_a_year(tmp_path):
                 operator.list_series(symbol)
                 operator.set_away(symbol, "0.50", 1, "1.50", 1)
                 seller.sell(1, symbol, "1.00")
-                fund.buy(2, symbol, "1.00")
+                tracked.append(weakref.ref(fund.buy(2, symbol, "1.00")._tracked))
             fund.cancel_all(flat)
             seller.buy(1, flat, "1.00")
             fund.sell(1, flat)
@@ -301,9 +301,7 @@ def test_nothing_piles_up_in_a_client_over_a_year(tmp_path):
         for kept in (view, tracker, tracker.holdings):
             parts = {name: getattr(kept, name) for name in dir(kept) if not name.startswith("__")}
             assert {name: it for name, it in parts.items() if _holds_items(it)} == {}
-        gc.collect()
-        symbols = {it.symbol for it in gc.get_objects() if isinstance(it, TrackedOrder)}
-        assert held not in symbols
+        assert [order() for order in tracked] == [None] * 500
 
 
 def _holds_items(value):
