@@ -72,6 +72,7 @@ def calendar(near: str, far: str) -> str:
 
 
 def ratio(long: str, short: str, longs: int = 1, shorts: int = 2) -> str:
+    """Long `longs` of one series and short `shorts` of another, in lowest terms."""
     common = math.gcd(longs, shorts) or 1
     return strategy((longs // common, long), (-shorts // common, short))
 
@@ -85,17 +86,20 @@ def straddle(call: str, put: str | None = None) -> str:
 
 
 def strangle(call: str, put: str) -> str:
+    """A call and a put of one expiry, at different strikes."""
     _rights("strangle", (call, put), "CP")
     _alike("strangle", (call, put), same=("expiry",), apart="strike")
     return strategy((1, call), (1, put))
 
 
 def butterfly(low: str, middle: str, high: str) -> str:
+    """Long one each of the outer strikes and short two of the middle: all calls, or all puts."""
     _alike("butterfly", (low, middle, high), same=("expiry", "right"), rising="strike")
     return strategy((1, low), (-2, middle), (1, high))
 
 
 def condor(lowest: str, low: str, high: str, highest: str) -> str:
+    """Long the two outer strikes and short the two inner: all calls, or all puts."""
     _alike("condor", (lowest, low, high, highest), same=("expiry", "right"), rising="strike")
     return strategy((1, lowest), (-1, low), (-1, high), (1, highest))
 
@@ -122,11 +126,13 @@ def buy_write(call: str, stock: str | None = None) -> str:
 
 
 def married_put(put: str, stock: str | None = None) -> str:
+    """100 shares and a long put. `stock` is needed only where it is not the series' root."""
     _rights("married put", (put,), "P")
     return strategy((100, stock or parse_occ(put).root), (1, put))
 
 
 def collar(call: str, put: str, stock: str | None = None) -> str:
+    """100 shares, a short call and a long put. `stock` is as for `buy_write`."""
     _rights("collar", (call, put), "CP")
     return strategy((100, stock or parse_occ(call).root), (-1, call), (1, put))
 

@@ -26,10 +26,12 @@ StrPath = str | os.PathLike[str]
 
 
 class Market:
-    """Real processes on free ports, with their files in `folder`.
+    """A market for a test: real processes on free ports, with their files in `folder`.
 
     `config`, `chains`, `settings` and `plugins` are as for `Simulation`; `toml` is a file's text.
     On the `manual` clock no timer fires, and no process restarts, until the test says so.
+    The arguments `fix` and `api` say whether to start the FIX gateway and the HTTP API. Your own
+    software connects to the attributes `address`, `feed`, `fix` and `api`.
     """
 
     def __init__(
@@ -120,6 +122,7 @@ class Market:
 
     @property
     def operator(self) -> Operator:
+        """The market's `Operator`, which connects on first use and is closed with the market."""
         from lasalle.sdk.operator import Operator
 
         if self._operator is None:
@@ -179,6 +182,7 @@ class Market:
             self.operator.reports()
 
     def close(self) -> None:
+        """Close the market's clients, and stop its processes. Its files stay."""
         try:
             self._close_clients()
         finally:

@@ -279,7 +279,10 @@ class AsyncClient:
         return Arrivals(self._reports, self._connected().reports, timeout)
 
     def feed(self, timeout: Duration | None = 0) -> Arrivals[Top | Print | Auction | News]:
-        """Do the same for the events of the classes that are followed."""
+        """Await the followed classes' new events, or take each with `async for`.
+
+        A `timeout` bounds the wait for one; when it runs out, iteration ends.
+        """
         return Arrivals(self._events, self._connected().feed, timeout)
 
     async def wait_until(

@@ -45,6 +45,7 @@ class Client(Trader):
         atexit.register(self.close)
 
     def close(self) -> None:
+        """Finish sending, and leave. Orders and quotes stay, unless cancel-on-disconnect is set."""
         atexit.unregister(self.close)
         super().close()
 

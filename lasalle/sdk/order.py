@@ -82,6 +82,7 @@ class Order:
 
     @property
     def class_name(self) -> str:
+        """The class that it is in. A stock's is the class of the same name."""
         return class_of(self._book)
 
     @property

@@ -51,50 +51,63 @@ class Strategy:
             raise UserError("a timer's interval must be above zero")
         return self._set_timer(period, period, call)
 
-    def on_start(self) -> None: ...
+    def on_start(self) -> None:
+        """Begin. Follow classes and set timers here."""
 
-    def on_timer(self) -> None: ...
+    def on_timer(self) -> None:
+        """Hear a timer that `after` or `every` set without a function of its own."""
 
-    def on_top(self, top: Top) -> None: ...
+    def on_top(self, top: Top) -> None:
+        """Hear that a symbol's best bid or offer on this exchange has changed."""
 
-    def on_away(self, top: Top) -> None: ...
+    def on_away(self, top: Top) -> None:
+        """Hear that a series' best bid or offer on other exchanges has changed."""
 
-    def on_print(self, trade: Print) -> None: ...
+    def on_print(self, trade: Print) -> None:
+        """Hear of anyone's trade, from the public feed."""
 
-    def on_auction(self, auction: Auction) -> None: ...
+    def on_auction(self, auction: Auction) -> None:
+        """Hear that an auction of any kind has started. `on_news` hears it end."""
 
-    def on_news(self, news: News) -> None: ...
+    def on_news(self, news: News) -> None:
+        """Hear any feed event that has no callback of its own, such as a halt."""
 
     def on_day_end(self, news: News) -> None:
         """Hear that a class has ended its day. Unless overridden, this goes to `on_news`."""
         self.on_news(news)
 
     def on_new_day(self, news: News) -> None:
-        """Hear that a class has moved on to the next trading day, likewise."""
+        """Hear that a class has begun its next day. Unless overridden, this goes to `on_news`."""
         self.on_news(news)
 
-    def on_fill(self, fill: Fill) -> None: ...
+    def on_fill(self, fill: Fill) -> None:
+        """Hear that one of the firm's orders, responses or quotes has traded."""
 
-    def on_report(self, report: Report) -> None: ...
+    def on_report(self, report: Report) -> None:
+        """Hear any report that has no callback of its own, such as a rejection or a cancel."""
 
     def on_correction(self, report: Report) -> None:
         """Hear that a fill has another price. Unless overridden, this goes to `on_report`."""
         self.on_report(report)
 
     def on_exercise(self, report: Report) -> None:
-        """Hear of an exercise. Unless overridden, this and the next three go to `on_report`."""
+        """Hear that the firm has exercised. Unless overridden, this goes to `on_report`."""
         self.on_report(report)
 
     def on_assignment(self, report: Report) -> None:
+        """Hear that the firm was assigned. Unless overridden, this goes to `on_report`."""
         self.on_report(report)
 
     def on_lapse(self, report: Report) -> None:
+        """Hear that a position has lapsed. Unless overridden, this goes to `on_report`."""
         self.on_report(report)
 
     def on_lockout(self, report: Report) -> None:
+        """Hear that the firm must `rearm` to quote. Unless overridden, this goes to `on_report`."""
         self.on_report(report)
 
-    def on_stop(self) -> None: ...
+    def on_stop(self) -> None:
+        """Finish. This is the last callback, and it may still trade."""
 
     def _set_timer(self, delay: int, period: int, call: Callable[[], object] | None) -> Timer:
         runner = self.trader._runner if hasattr(self, "trader") else None
@@ -113,6 +126,7 @@ class Timer:
         self._period = period
 
     def cancel(self) -> None:
+        """Stop it from firing again."""
         self._call = None
 
 

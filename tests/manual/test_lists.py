@@ -1,5 +1,6 @@
 """The folder of examples and the Python reference leave nothing out."""
 
+import inspect
 import re
 
 import pytest
@@ -41,3 +42,16 @@ def test_the_reference_has_every_call_that_the_operator_inherits_and_a_client_la
     inherited = set(dir(lasalle.Operator)) - set(dir(lasalle.Client)) - set(vars(lasalle.Operator))
     listed = re.findall(r"^ +- (\w+)$", read("docs/reference.md"), re.MULTILINE)
     assert set(listed) == {name for name in inherited if not name.startswith("_")}
+
+
+def test_every_public_call_has_a_docstring():
+    public = {name: getattr(lasalle, name) for name in lasalle.__all__}
+    public |= {name: getattr(lasalle.spreads, name) for name in lasalle.spreads.__all__}
+    public["Market"] = lasalle.testing.Market
+    for name, kind in list(public.items()):
+        members = inspect.getmembers(kind) if inspect.isclass(kind) else []
+        for member, value in members:
+            call = value.fget if isinstance(value, property) else value
+            if inspect.isfunction(call) and not member.startswith("_"):
+                public[f"{name}.{member}"] = call
+    assert [name for name, it in public.items() if not it.__doc__] == []
