@@ -18,6 +18,7 @@ _KINDS: Final[dict[type, str]] = {
 }
 
 _CHANNELS: Final = 10_000  # pairs of a session and a book whose numbers are followed
+_GAPS: Final = 16  # in the numbers of one of those; the commands in any more go uncounted
 
 _decode: Final = msgspec.msgpack.Decoder(wire.Commands).decode
 _decode_numbers: Final = msgspec.msgpack.Decoder(internal.NumberedHead).decode
@@ -35,33 +36,28 @@ class CountedNumbers:
     """The commands of one session to one book that have been counted, and those refused."""
 
     def __init__(self, first: int) -> None:
-        self.lowest = first
-        self.last = first - 1
-        self.missing = 0  # the first number that a frame has jumped over; zero if none has
-        self.refused: dict[int, RefusalOrder] = {}  # by number
+        self.last = first - 1  # earlier ones may have reached the book already, so they never count
+        self.gaps: list[tuple[int, int]] = []  # from and to, of those that a frame has jumped over
+        self.refused: dict[int, str] = {}  # the reasons, by number
 
-    def begin_frame(self, first: int, last: int) -> None:
-        """Note a frame that comes early, or one that was missing before an early one."""
-        if first < self.lowest:
-            self.lowest = first
-            self._count_again_from(first)
-        elif first <= self.missing <= last:
-            self._count_again_from(self.missing)
-        elif first > self.last + 1 and not self.missing:
-            self.missing = self.last + 1
+    def is_new(self, number: int) -> bool:
+        return number > self.last or any(low <= number <= high for low, high in self.gaps)
 
-    def _count_again_from(self, number: int) -> None:
-        """Give back the refusals that were spent on early frames, which the book has not taken."""
-        for later in [it for it in self.refused if it > number]:
-            self.refused.pop(later).left += 1
-        self.last, self.missing = number - 1, 0
+    def note(self, first: int, last: int) -> None:
+        """Count a frame's commands as seen."""
+        gaps = []
+        for low, high in [*self.gaps, (self.last + 1, first - 1)]:
+            gaps += [(low, min(high, first - 1)), (max(low, last + 1), high)]
+        self.gaps = [(low, high) for low, high in gaps if low <= high][:_GAPS]
+        self.last = max(self.last, last)
 
 
 class Refusals:
     """Wraps each of a firm's next commands of one kind in a `decline`, which its book rejects.
 
     A command that is sent again fares as it did the first time, and is not counted twice. To know
-    one, this follows the numbers of each firm that the operator has disturbed in any way.
+    one, this follows the numbers of each firm that the operator has disturbed in any way. A refusal
+    is never taken back, since the router cannot tell whether the book has applied it.
     """
 
     def __init__(self) -> None:
@@ -96,20 +92,19 @@ class Refusals:
         if not 0 < first <= last:
             return frame
         numbers = self._follow(head.session, head.book, first)
-        numbers.begin_frame(first, last)
         refused = numbers.refused
         if any(order.left for order in orders.values()) or (refused and first <= numbers.last):
             message = _decode(frame)
             for place, command in enumerate(message.commands):
                 if isinstance(command, commands.DECLINABLE):
                     number, order = first + place, orders.get(_KINDS[type(command)])
-                    if number > numbers.last and order is not None and order.left:
+                    if order is not None and order.left and numbers.is_new(number):
                         order.left -= 1
-                        refused[number] = order
+                        refused[number] = order.reason
                     if number in refused:
-                        message.commands[place] = commands.Decline(command, refused[number].reason)
+                        message.commands[place] = commands.Decline(command, refused[number])
             frame = msgspec.msgpack.encode(message) if refused else frame
-        numbers.last = max(numbers.last, last)
+        numbers.note(first, last)
         while len(refused) > MAX_REFUSALS:
             del refused[next(iter(refused))]
         return frame

@@ -1,4 +1,4 @@
-"""The operator's refusals fall on a firm's next commands, in whatever order its frames come."""
+"""The operator's refusals fall on the next commands that reach the router, once on each."""
 
 import pytest
 
@@ -25,15 +25,16 @@ def refused(times, numbers):
 @pytest.mark.parametrize("times", [2, 3, 4])
 @pytest.mark.parametrize(
     "numbers",
-    [
-        (1, 2, 3, 4, 5),
-        (1, 2, 1, 2, 3, 3, 4, 5),
-        (1, 3, 4, 2, 3, 4, 5),
-        (1, 3, 5, 2, 4, 3, 4, 5),
-        (1, 1_000_000, 2, 3, 4, 5),
-        (3, 4, 1, 2, 3, 4, 5),
-    ],
-    ids=["in order", "repeats", "a lost frame", "several", "a wild number", "the first is lost"],
+    [(1, 2, 3, 4, 5), (1, 2, 1, 2, 3, 3, 4, 5), (1, 3, 4, 2, 3, 4, 5), (1, 3, 5, 2, 4, 3, 4, 5)],
+    ids=["in order", "repeats", "a lost frame", "several"],
 )
 def test_the_next_commands_are_refused(times, numbers):
-    assert refused(times, numbers) == list(range(1, times + 1))
+    assert refused(times, numbers) == sorted(list(dict.fromkeys(numbers))[:times])
+
+
+def test_a_wild_number_takes_one_refusal_and_leaves_the_rest():
+    assert refused(4, (1, 1_000_000, 2, 3, 4, 5)) == [1, 2, 3]
+
+
+def test_commands_that_the_book_may_have_had_already_take_no_refusal():
+    assert refused(3, (3, 4, 1, 2, 3, 4, 5)) == [3, 4, 5]
