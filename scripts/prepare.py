@@ -79,7 +79,7 @@ def main(extras):
             if name == extra:
                 sys.exit(f"The {name} packages did not install.")
             print(f"Going on without the {name} packages.", file=sys.stderr)
-    message = "Installing lasalle; compiling it takes a minute or two..."
+    message = "Installing lasalle; compiling it takes a few minutes..."
     if not once("lasalle", fingerprint(), message, install_checkout):
         sys.exit("lasalle did not install.")
 
