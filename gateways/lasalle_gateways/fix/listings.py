@@ -153,6 +153,7 @@ class SecurityLists:
                 self.relisted(book, series)
             self._told |= listed
             self._subscriptions[request.id] = (request, selection)
+            self.add_classes(catalog.books.classes)  # one may have been added while this waited
         return symbols
 
     def _tell(self, request: ListRequest, symbols: list[str]) -> Iterator[None]:

@@ -23,6 +23,7 @@ from lasalle_gateways.fix.timing import check_expiry_fields
 from lasalle_gateways.fix.values import MissingField, price_of, quantity_of
 
 _REMEMBERED: Final = 20_000  # instruments; and a tenth as many sets of terms and of shapes
+_LONGEST: Final = 512  # characters in a message, which bounds the size of each that is remembered
 _INSTRUMENT: Final = frozenset([*OWN, "MaturityDay"])
 # Read from each order afresh, or not at all.
 _NO_TERMS: Final = frozenset(["ClOrdID", "OrderQty", "Price", "TransactTime", "Text"]).union(
@@ -88,7 +89,7 @@ class OrdinaryOrders:
         if form is None:
             _make_room(self._forms, _REMEMBERED // 10)
             form = self._forms[shape] = OrderForm(message)
-        if not form.ordinary:
+        if not form.ordinary or len(message.text) > _LONGEST:
             return None
         naming: object = (shape, form.instrument(message))
         terms: object = (shape, form.terms(message))

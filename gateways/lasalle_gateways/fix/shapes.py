@@ -13,6 +13,7 @@ from lasalle_gateways.fix.framing import LENGTH_TAGS, SOH, split_in_parts
 from lasalle_gateways.fix.reading import FixMessage
 
 _LONGEST: Final = 2_048  # characters in a message that has a shape
+_MOST_TAGS: Final = 64  # or making its expression would hold up other sessions
 _SIGHTINGS = 3  # of a run of tags, before it is worth an expression
 _REMEMBERED: Final = 64  # runs of tags, for one connection
 _ANY: Final = "[^\x01]+"
@@ -87,7 +88,7 @@ class KnownShapes:
         if message.groups is not None or len(message.text) > _LONGEST:
             return
         tags = [tag for part in split_in_parts(message.text) for tag, _ in part]
-        if not LENGTH_TAGS.isdisjoint(tags):
+        if len(tags) > _MOST_TAGS or not LENGTH_TAGS.isdisjoint(tags):
             return
         id = " ".join([message.type, *tags])
         if id not in self._sightings and len(self._sightings) >= _REMEMBERED:
