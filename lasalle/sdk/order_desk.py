@@ -43,7 +43,7 @@ class OrderDesk(PortfolioReader):
         super().__init__(link)
         self.firm = firm_of(link.venue.name)
         self._sender = CommandSender(link)
-        self._tickets = Tickets(link.blotter, link.venue.id_prefix)
+        self._ticket_maker = Tickets(link.blotter, link.venue.id_prefix)
 
     def submit(
         self,
@@ -68,7 +68,7 @@ class OrderDesk(PortfolioReader):
     ) -> Order:
         """Send an order. It returns once accepted, with whatever it traded on arrival."""
         terms = (tif, origin, aon, stop, coa, expires, account, effect, post_only, iso, book_only)
-        book, command, tracked = self._tickets.order(side, qty, symbol, price, id, terms)
+        book, command, tracked = self._ticket_maker.order(side, qty, symbol, price, id, terms)
         order = Order(self, book, tracked, self.firm)
         self._sender.send(book, command, tracked, wait=wait)
         return order
@@ -108,8 +108,8 @@ class OrderDesk(PortfolioReader):
         book = self._book_of(symbol)
         try:
             command = commands.Cross(
-                self._tickets.new_id() if id is None else text(id, "id"),
-                self._tickets.new_id() if contra_id is None else text(contra_id, "contra_id"),
+                self._ticket_maker.new_id() if id is None else text(id, "id"),
+                self._ticket_maker.new_id() if contra_id is None else text(contra_id, "contra_id"),
                 str(symbol),
                 choice(side, "side", SIDES),
                 whole(qty),
@@ -177,7 +177,7 @@ class OrderDesk(PortfolioReader):
         try:
             side = choice(side, "side", SIDES)
             origin = term_value("origin", origin)
-            id = self._tickets.new_id() if id is None else text(id, "id")
+            id = self._ticket_maker.new_id() if id is None else text(id, "id")
             qty, limit = whole(qty), units(price)
             symbol = None if symbol is None else text(symbol, "symbol")
         except UserError as error:
@@ -244,7 +244,7 @@ class OrderDesk(PortfolioReader):
             raise Rejected(reason, "too-late", ended.id)
 
     def _book_of(self, symbol: str) -> str:
-        return self._tickets.book_of(symbol)
+        return self._ticket_maker.book_of(symbol)
 
 
 def _match_limit(match: PriceLike | None) -> int | None:

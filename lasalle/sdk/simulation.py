@@ -77,7 +77,7 @@ class Simulation(Trader):
     ) -> None:
         session_name(firm, "0")
         plan = plan or read_plan(config, chains, settings, plugins=plugins, in_program=True)
-        self._record = TradeRecord()
+        self._trade_record = TradeRecord()
         self._members: list[tuple[SimulatedVenue, Trader]] = []
         self._plan = plan
         self._fault: PluginFault | None = None  # that has yet to be raised
@@ -87,7 +87,7 @@ class Simulation(Trader):
             shards=1,
             start=start,
             journal=False,
-            on_tape=on_tape or self._record.take,
+            on_tape=on_tape or self._trade_record.take,
             make=partial(make_machine, runner=PluginRunner(plan.plugins, self._note_fault)),
         )
         self._shared = SharedCluster(cluster, shortcut=True)
@@ -162,7 +162,7 @@ class Simulation(Trader):
                 "trade": it.trade,
                 "symbol": it.symbol,
                 "qty": it.qty,
-                "price": price(it.price + self._record.change(book, it.trade, it.symbol)),
+                "price": price(it.price + self._trade_record.change(book, it.trade, it.symbol)),
                 "buyer": it.buyer,
                 "buy_id": it.buy_id,
                 "seller": it.seller,
@@ -170,11 +170,11 @@ class Simulation(Trader):
                 "via": it.via,
                 "rule": it.rule,
                 "leg": it.leg,
-                "busted": (book, it.trade) in self._record.busted,
+                "busted": (book, it.trade) in self._trade_record.busted,
                 "buy_number": it.buy_number,
                 "sell_number": it.sell_number,
             }
-            for time, book, it in self._record.trades
+            for time, book, it in self._trade_record.trades
         ]
 
     def fills(self, firm: str | None = None, *, floats: bool = False) -> list[Row]:
@@ -190,23 +190,23 @@ class Simulation(Trader):
                 "symbol": symbol,
                 "side": side,
                 "qty": qty,
-                "price": price(leg_price + self._record.change(book, it.trade, symbol)),
+                "price": price(leg_price + self._trade_record.change(book, it.trade, symbol)),
                 "strategy": it.symbol if it.legs else None,
                 "net_price": (
-                    price(it.price + self._record.change(book, it.trade, it.symbol))
+                    price(it.price + self._trade_record.change(book, it.trade, it.symbol))
                     if it.legs
                     else None
                 ),
                 "via": it.via,
                 "rule": it.rule,
                 "rebate": price(it.rebate or 0),
-                "busted": (book, it.trade) in self._record.busted,
+                "busted": (book, it.trade) in self._trade_record.busted,
                 "number": it.order_number,
                 "fee": price(_fee_on(it, symbol, qty)),
                 "account": it.account,
                 "effect": it.effect,
             }
-            for time, book, owner, it in self._record.fills
+            for time, book, owner, it in self._trade_record.fills
             if firm in (None, owner)
             for symbol, side, qty, leg_price in it.legs or [(it.symbol, it.side, it.qty, it.price)]
         ]

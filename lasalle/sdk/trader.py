@@ -79,7 +79,7 @@ class Trader(OrderDesk):
 
     def mass_quote(self, quotes: Iterable[QuoteLike], *, wait: bool = True) -> None:
         """Quote rows of (symbol, bid, bid_size, ask, ask_size). Each stands or falls by itself."""
-        by_book, refused = self._tickets.quote_rows(quotes)
+        by_book, refused = self._ticket_maker.quote_rows(quotes)
         items: list[Item] = [
             (book, command, None) for book, rows in by_book.items() for command in mass_quotes(rows)
         ]

@@ -41,7 +41,7 @@ class BookDirectory:
         """Return the name of a class, or raise UserError if there is no such class."""
         if name not in self._stocks:
             raise UserError(f"there is no class {str(name)[:40]!r}; {self._listed()}")
-        return str(name)
+        return str.__str__(name)  # the `str` of an enum would be its name, and not its value
 
     def _class_of(self, symbol: str) -> str:
         if symbol in self._stocks:

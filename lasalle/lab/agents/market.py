@@ -101,7 +101,7 @@ class SimulatedMarket(Simulation):
                     if not is_simulated(taker):
                         moves = stock["impact"] * model.stock_width / 2 * it.qty / stock["size"]
                         model.push(model.step(time), side * moves)
-        (self._on_tape or self._record.take)(time, book, entries)
+        (self._on_tape or self._trade_record.take)(time, book, entries)
 
     def true_value(self, symbol: str) -> float | None:
         """Return what a stock or a series is worth now, in price units; None if it has no price."""

@@ -158,7 +158,7 @@ def outcome(convert, *values):
 
 
 def test_the_usual_types_are_converted_as_all_others_are(tmp_path):
-    tickets, chance = SimulatedMarket(tmp_path).simulation._tickets, random.Random(1)
+    tickets, chance = SimulatedMarket(tmp_path).simulation._ticket_maker, random.Random(1)
     terms = commands.Order("", "", "buy", 0)
     terms = tuple(getattr(terms, name) for name in terms.__struct_fields__[5:])
 
@@ -191,6 +191,12 @@ def test_the_calls_take_any_value_for_a_flag_and_numpys_for_a_number(market, fun
     assert (order.qty, order.state) == (3, "cancelled")
     with pytest.raises(UserError, match="no class"):
         fund.auctions(7)
+
+
+def test_a_class_may_be_named_by_an_enum(fund):
+    name = enum.Enum("Ticker", {"ours": "XYZ"}, type=str).ours
+    fund.follow(name)
+    assert fund.auctions(name) == []
 
 
 def test_a_batch_keeps_each_books_order_however_it_is_cut(tmp_path):
