@@ -185,7 +185,7 @@ def lacking(kind, known, additions, tag="", field=""):
     """Yield each word that a type may send, which is neither `known` there nor an addition."""
     match kind:
         case inspect.StructType(cls=struct, tag=own, fields=fields):
-            if own not in known:
+            if own is not None and own not in known:  # one with no tag is a plain record
                 if not any(getattr(it, "kind", None) is struct for it in additions):
                     yield own
                 return

@@ -17,6 +17,7 @@ from tests.release.first_release import FirstRelease
 def crash_with_commands_owed(kept, folder):
     """Play a story on either release's rig. Of the last commands, only some reach the book."""
     from pathlib import Path
+    from types import SimpleNamespace
 
     if kept is None:
         from tests.gateways.fix.rig import C45, C50, P45, Rig
@@ -46,7 +47,7 @@ def crash_with_commands_owed(kept, folder):
     send_unheard(buy("applied", 0.95), quote("q2", C50, 0.45))
     rig.native.sell(1, C50, "0.45")
     for link in rig.lines if kept else rig.links:
-        link.port.send = lambda frame: None
+        link.port = SimpleNamespace(send=lambda frame: None, close=link.port.close)
     replace = f"35=G|41=part|11=moved|55={C45}|54=1|38=8|40=2|44=1"
     send_unheard(buy("owed", 0.9), replace, quote("p2", P45, 5.02))
     rig.kill()

@@ -31,17 +31,17 @@ def test_a_missing_peer_has_no_baseline_and_no_verdict():
     assert json.loads(tables.as_json([alone])) == [
         {"name": "engine", "ours": 1_234_567, "baseline": None, "unit": "commands/s", "ratio": None}
     ]
-    row = ("engine", "1,230,000", "missing", "commands/s", "liquibook", "-", ">= 1.5")
+    row = ("engine", "1,230,000", "missing", "commands/s", "liquibook", "-", ">= 1.7")
     assert tables.cells(alone) == row
 
 
 @pytest.mark.parametrize(
     ("name", "ours", "verdict"),
     [
-        ("engine", 150, ">= 1.5 met"),
-        ("engine", 149, ">= 1.5 missed"),
-        ("round-trip", 130, "<= 1.3 met"),
-        ("round-trip", 131, "<= 1.3 missed"),
+        ("engine", 170, ">= 1.7 met"),
+        ("engine", 169, ">= 1.7 missed"),
+        ("round-trip", 120, "<= 1.2 met"),
+        ("round-trip", 121, "<= 1.2 missed"),
         ("latency/p99", 131, ""),
     ],
 )
