@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from lasalle.cluster.build import is_compiled
 from tests.release.first_release import COMMIT, FirstRelease, check_out
 
 settings.register_profile(
@@ -23,9 +24,13 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--full"):
-        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("full")])
-        items[:] = [item for item in items if not item.get_closest_marker("full")]
+    left_out = {"full": not config.getoption("--full"), "interpreted": is_compiled()}
+
+    def is_left_out(item):
+        return any(left_out.get(mark.name) for mark in item.iter_markers())
+
+    config.hook.pytest_deselected(items=[item for item in items if is_left_out(item)])
+    items[:] = [item for item in items if not is_left_out(item)]
 
 
 @pytest.fixture(scope="session")

@@ -19,7 +19,6 @@ from lasalle_core.messages.tape import Trade
 from lasalle_core.plugins.declaring import RESERVED
 from lasalle_core.plugins.runner import PluginRunner
 from lasalle_core.values.phrases import PHRASES
-from tests.core.engine.test_identity import interpreted
 from tests.days import Days
 from tests.plugins import rules
 from tests.rules import books
@@ -146,7 +145,7 @@ def test_pro_rata_as_a_plugin_trades_the_same_under_random_traffic(played, seed)
     assert seen(mine, "by_size") == seen(played(seed, "pro-rata"))
 
 
-@interpreted
+@pytest.mark.interpreted
 @pytest.mark.parametrize("seed", seeds(2, 60))
 def test_the_index_of_a_crowded_price_hides_nobody_from_a_plugin(played, seed, monkeypatch):
     plain = played(seed, "lottery")

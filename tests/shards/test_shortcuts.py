@@ -19,7 +19,6 @@ from lasalle_core.values.ticks import PENNIES
 from lasalle_core.values.times import SECOND
 from lasalle_shards.allocation import Allocation, allocate, claims_at, contenders
 from lasalle_shards.complex.triggers import LegTriggers
-from tests.core.engine.test_identity import interpreted
 from tests.core.server.test_fairness import Counted
 from tests.lasalle.cluster.wiring import listing
 from tests.lasalle.cluster.wiring import order as new_order
@@ -83,7 +82,7 @@ def tapes(seed):
     return [scene.tape for scene in scenes(Traffic(seed, protections=seed % 2), 150, lag=0.1)]
 
 
-@interpreted
+@pytest.mark.interpreted
 @pytest.mark.parametrize("seed", range(15))
 def test_random_traffic_trades_the_same_with_every_price_indexed(seed, monkeypatch):
     plain = tapes(seed)
@@ -91,7 +90,7 @@ def test_random_traffic_trades_the_same_with_every_price_indexed(seed, monkeypat
     assert tapes(seed) == plain
 
 
-@interpreted
+@pytest.mark.interpreted
 @pytest.mark.parametrize("seed", range(30))
 def test_random_traffic_trades_the_same_if_every_strategy_gets_every_look(seed, monkeypatch):
     quick = tapes(seed)
@@ -136,7 +135,7 @@ def all_or_none_tape(seed):
     return books.scene.tape
 
 
-@interpreted
+@pytest.mark.interpreted
 @pytest.mark.parametrize("seed", range(10))
 def test_all_or_none_orders_trade_the_same_if_every_one_is_tried_each_time(seed, monkeypatch):
     quick = all_or_none_tape(seed)

@@ -26,9 +26,6 @@ from tests.traffic import Traffic
 
 STOCK = "cbsx:XYZ"
 MANY = limits.RECENT_ORDERS + 1
-interpreted = pytest.mark.skipif(
-    not history.__file__.endswith(".py"), reason="compiled code does not read a changed limit"
-)
 
 
 class Desk(Books):
@@ -221,7 +218,7 @@ def test_a_quiet_book_keeps_its_latest_trades_for_any_number_of_days():
     assert len(desk.heard("FUND")) == 2
 
 
-@interpreted
+@pytest.mark.interpreted
 def test_past_the_limit_the_oldest_page_goes(monkeypatch):
     monkeypatch.setattr(history, "PAGE_ROWS", 1_000)
     monkeypatch.setattr(history, "KEPT_PAGES", 4)
@@ -236,7 +233,7 @@ def test_past_the_limit_the_oldest_page_goes(monkeypatch):
     assert desk.tell(OPERATOR, Bust(501)) == []
 
 
-@interpreted
+@pytest.mark.interpreted
 def test_ids_with_one_hash_are_told_apart(monkeypatch):
     monkeypatch.setattr(archive, "_hash_of", lambda firm, id: 7)
     desk = Desk()

@@ -7,7 +7,7 @@ from lasalle_core.messages import wire
 from lasalle_core.messages.commands import Cancel, Control, MassQuote
 from lasalle_core.messages.queries import AskCircular
 from lasalle_core.values.limits import ACTIVE_SESSIONS
-from tests.core.engine.test_identity import Desk, buy, interpreted, sell
+from tests.core.engine.test_identity import Desk, buy, sell
 from tests.lasalle.cluster.wiring import CALL
 
 
@@ -57,7 +57,7 @@ def test_a_session_with_a_command_in_hand_stays_active():
     assert list(table.active) == ["FUND/busy"]
 
 
-@interpreted
+@pytest.mark.interpreted
 def test_a_firm_past_its_limit_of_names_stops_only_itself(monkeypatch):
     monkeypatch.setattr(sessions, "MAX_SESSIONS", 3)
     desk = Desk()

@@ -5,7 +5,6 @@ import sys
 import pytest
 
 from lasalle.bench import scaling
-from tests.core.engine.test_identity import interpreted
 
 
 def lines_run(work):
@@ -25,7 +24,7 @@ def lines_run(work):
     return count
 
 
-@interpreted
+@pytest.mark.interpreted
 @pytest.mark.parametrize("case", scaling.CASES)
 def test_four_times_the_input_is_under_five_and_a_half_times_the_work(case, monkeypatch):
     monkeypatch.setattr(scaling, "settle_collector", lambda: None)
