@@ -13,6 +13,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -39,20 +40,29 @@ def pip(action, *arguments):
     return subprocess.run(command, stdout=sys.stderr).returncode == 0
 
 
-def install_checkout():
+def build_wheel():
     shutil.rmtree(WHEELS, ignore_errors=True)
-    if not pip("wheel", "--no-deps", "--wheel-dir", WHEELS, ROOT):
+    return pip("wheel", "--no-deps", "--wheel-dir", WHEELS, ROOT)
+
+
+def install_wheel(built):
+    if not built.result():
         return False
     (wheel,) = WHEELS.glob("*.whl")
     # The version may be the one that is installed, and pip would then leave it alone.
     return pip("install", "--force-reinstall", "--no-deps", wheel) and pip("install", wheel)
 
 
+def is_installed(name, stamp):
+    mark = VENV / f"installed-{name}"
+    return mark.exists() and mark.read_text() == stamp
+
+
 def once(name, stamp, message, install):
     """Install something, unless it was installed under this stamp already."""
-    mark = VENV / f"installed-{name}"
-    if mark.exists() and mark.read_text() == stamp:
+    if is_installed(name, stamp):
         return True
+    mark = VENV / f"installed-{name}"
     print(message, file=sys.stderr, flush=True)
     mark.unlink(missing_ok=True)
     if not install():
@@ -68,9 +78,8 @@ def make_environment():
         sys.exit("Python could not make a virtual environment; on Debian, install python3-venv.")
 
 
-def main(extras):
+def install_extras(extras):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    make_environment()
     for extra in extras:
         name = extra.removesuffix("?")
         wanted = project["optional-dependencies"][name]
@@ -79,9 +88,17 @@ def main(extras):
             if name == extra:
                 sys.exit(f"The {name} packages did not install.")
             print(f"Going on without the {name} packages.", file=sys.stderr)
-    message = "Installing lasalle; compiling it takes a few minutes..."
-    if not once("lasalle", fingerprint(), message, install_checkout):
-        sys.exit("lasalle did not install.")
+
+
+def main(extras):
+    make_environment()
+    stamp = fingerprint()
+    with ThreadPoolExecutor(1) as builder:  # the wheel is built while the extras install
+        built = None if is_installed("lasalle", stamp) else builder.submit(build_wheel)
+        install_extras(extras)
+        message = "Installing lasalle; compiling it takes a few minutes..."
+        if not once("lasalle", stamp, message, partial(install_wheel, built)):
+            sys.exit("lasalle did not install.")
 
 
 if __name__ == "__main__":
