@@ -27,7 +27,7 @@ def bench(
         ),
     ] = None,
     quick: Annotated[
-        bool, typer.Option("--quick", help="Fewer and shorter rounds: under a minute in all.")
+        bool, typer.Option("--quick", help="Fewer and shorter rounds: a few minutes in all.")
     ] = False,
     as_json: AsJson = False,
     plot: Annotated[
