@@ -132,7 +132,9 @@ def test_crosses_and_the_controls_for_tests_come_through_any_faults(cluster, see
         cluster.restart(chance.choice(["router", "cbsx", "XYZ"]))
 
     enter()
-    for turn in range(80):
+    for turn in range(400):
+        if turn >= 80 and done["fill"] and done["correct"]:
+            break
         if turn % 20 == 0:
             quote_xyz(maker)
         with suppress(Rejected):

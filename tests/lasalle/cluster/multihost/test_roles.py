@@ -121,8 +121,9 @@ def test_the_gateway_the_page_and_the_feed_follow_the_router_to_its_standby(loop
     market = loopback_market({"router": 2, "gateway": 1, "page": 1}, PRICED, hosts={"lease": "30s"})
     market.start_all()
     page = f"http://{market.places['page']}"
+    connection = initiator.connect(str(market.places["gateway"]))
     with (
-        closing(initiator.Initiator(str(market.places["gateway"]), "FUND")) as fix,
+        closing(initiator.Initiator(connection, "FUND")) as fix,
         market.client("WATCHER", market.primary("router").address("orders")) as watcher,
     ):
         watcher.follow("XYZ")
