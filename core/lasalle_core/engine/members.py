@@ -1,13 +1,16 @@
 """A member as one book knows it."""
 
+import sys
 from collections import deque
-from typing import Any
+from typing import Any, Final
 
 from lasalle_core.engine.book import Instrument
 from lasalle_core.engine.encoded import EncodedEvents, encode
 from lasalle_core.engine.order import Order
 from lasalle_core.messages.base import Origin
 from lasalle_core.values.listing import Membership
+
+_SPARSE: Final = 500  # bytes for each order, past which a table is mostly deleted keys
 
 
 class QuotePair:
@@ -70,9 +73,10 @@ class Member:
         """List the live sides of its quotes, and forget the quotes that have none."""
         sides: list[Order] = []
         for quotes in (self.quotes, self.manual_quotes):
-            for instrument in [key for key, quote in quotes.items() if not quote.sides()]:
-                del quotes[instrument]
-            sides += [side for quote in quotes.values() for side in quote.sides()]
+            live = {instrument: quote for instrument, quote in quotes.items() if quote.sides()}
+            quotes.clear()  # reading a dict would still take time for each key deleted from it
+            quotes.update(live)
+            sides += [side for quote in live.values() for side in quote.sides()]
         return sides
 
     def quote_sides_in(self, instrument: Instrument) -> list[Order]:
@@ -82,6 +86,11 @@ class Member:
     def live_orders(self) -> list[Order]:
         if not self.open_orders:
             return []
+        if sys.getsizeof(self.orders) > _SPARSE * (len(self.orders) + 100):
+            table = _order_table()
+            for id, order in self.orders.items():
+                table[id] = order
+            self.orders = table
         return [order for order in self.orders.values() if order.leaves or order.held]
 
     def live_orders_in(self, symbol: str) -> list[Order]:
