@@ -74,11 +74,22 @@ def test_a_value_never_runs_into_the_next_field(field):
 
 def test_a_connection_keeps_only_so_many_shapes():
     known = shapes.KnownShapes()
-    texts = [framed(f"35=F|41=a|11=b{'|377=N' * count}") for count in range(65)]
+    texts = [
+        framed(f"35=F|41=a|11=b{'|377=N' * (count // 9)}{'|47=A' * (count % 9)}")
+        for count in range(65)
+    ]
     for text in texts:
         for _ in range(3):
             known.learn(FixMessage(text), frozenset())
     assert [text for text in texts if known.read(text) is not None] == texts[-1:]
+
+
+@pytest.mark.parametrize(("repeats", "learnt"), [(40, True), (70, False)])
+def test_a_long_run_of_tags_is_not_learnt(repeats, learnt):
+    known, text = shapes.KnownShapes(), framed(f"35=F|41=a|11=b{'|377=N' * repeats}")
+    for _ in range(3):
+        known.learn(FixMessage(text), frozenset())
+    assert (known.read(text) is not None) == learnt
 
 
 INSTRUMENTS = [
